@@ -1,0 +1,48 @@
+package protocol
+
+import "time"
+
+// Info is what a visitor may know before signing in.
+type Info struct {
+	Version     string `json:"version"`
+	Development bool   `json:"development" doc:"Sign-in is by the link that 'controlplane dev' printed."`
+	GitHub      bool   `json:"github" doc:"Sign-in with GitHub is configured."`
+	Unclaimed   bool   `json:"unclaimed" doc:"No account exists yet; the first needs the link printed at start."`
+}
+
+// Me is the signed-in user and the team that they act in.
+type Me struct {
+	ID    string `json:"id"`
+	Login string `json:"login"`
+	Name  string `json:"name"`
+	Email string `json:"email"`
+	Team  Team   `json:"team"`
+}
+
+// Team is a team as one of its members sees it.
+type Team struct {
+	ID   string `json:"id"`
+	Name string `json:"name"`
+	Role string `json:"role" enum:"owner,admin,billing_admin,member,viewer"`
+}
+
+// AuditEntry records that something was done or refused. It never holds a secret's value.
+type AuditEntry struct {
+	ID          int64             `json:"id"`
+	Time        time.Time         `json:"time"`
+	Action      string            `json:"action" example:"workspace.create"`
+	Outcome     string            `json:"outcome" enum:"allowed,refused"`
+	UserID      string            `json:"userId,omitempty"`
+	WorkspaceID string            `json:"workspaceId,omitempty"`
+	Subject     string            `json:"subject,omitempty" doc:"The name of the thing acted on."`
+	Details     map[string]string `json:"details,omitempty"`
+}
+
+// Alarm tells a user of something suspicious, until they dismiss it.
+type Alarm struct {
+	ID          string    `json:"id"`
+	WorkspaceID string    `json:"workspaceId"`
+	Message     string    `json:"message"`
+	Count       int       `json:"count" doc:"How often it has happened."`
+	LastAt      time.Time `json:"lastAt"`
+}

@@ -1,0 +1,92 @@
+package protocol
+
+// Routes of the control plane that an agent calls. Those from PathTunnel on
+// need a callback token as their bearer.
+const (
+	PathJWKS       = "/.well-known/jwks.json"
+	PathDownload   = "/download/vmagent-linux-" // GET, + "amd64" or "arm64"; + ".sha256" for its checksum
+	PathBootstrap  = "/api/bootstrap/"          // POST, + the token: Redemption → Enrolment
+	PathCallback   = "/api/agent"
+	PathChallenge  = PathCallback + "/challenge"  // POST: ChallengeInput → Challenge
+	PathRenew      = PathCallback + "/token"      // POST: Renewal → CallbackToken
+	PathTunnel     = PathCallback + "/tunnel"     // GET: WebSocket
+	PathAssignment = PathCallback + "/assignment" // GET: Assignment
+	PathReport     = PathCallback + "/report"     // PUT: Report
+)
+
+// Routes that an agent serves on its tunnel. All but AgentPathRefresh need a
+// terminal token as their bearer.
+const (
+	AgentPathShell     = "/shell"     // GET: WebSocket; the public route's query, less the token
+	AgentPathTerminals = "/terminals" // GET: List[Terminal]; + "/{id}": PATCH TerminalInput, DELETE
+	AgentPathRefresh   = "/refresh"   // POST: the Assignment has changed; answers once it is applied
+)
+
+// CodeNodeRevoked is the Problem code that tells an agent that its identity is gone for good.
+const CodeNodeRevoked = "node_revoked"
+
+// Redemption trades a bootstrap token for an identity.
+type Redemption struct {
+	PublicKey string `json:"publicKey" maxLength:"128" doc:"32 Ed25519 bytes, in standard base64."`
+	Signature string `json:"signature" maxLength:"256" doc:"Over the token's text, in standard base64."`
+}
+
+// Enrolment is the identity of a new node.
+type Enrolment struct {
+	NodeID        string `json:"nodeId"`
+	WorkspaceID   string `json:"workspaceId"`
+	CallbackURL   string `json:"callbackUrl"`
+	CallbackToken string `json:"callbackToken"`
+	JWKSURL       string `json:"jwksUrl"`
+}
+
+// ChallengeInput starts the renewal of a callback token.
+type ChallengeInput struct {
+	NodeID string `json:"nodeId" maxLength:"64"`
+}
+
+// Challenge is good for one renewal within a minute.
+type Challenge struct {
+	Challenge string `json:"challenge"`
+}
+
+// Renewal proves that the caller holds a node's key.
+type Renewal struct {
+	NodeID    string `json:"nodeId" maxLength:"64"`
+	Challenge string `json:"challenge" maxLength:"512"`
+	Signature string `json:"signature" maxLength:"256" doc:"Over 'berth-renewal:' and the challenge, in standard base64."`
+}
+
+// RenewalMessage is what a node signs to answer a challenge. The prefix keeps
+// that signature from ever passing as a Redemption's.
+func RenewalMessage(challenge string) []byte {
+	return []byte("berth-renewal:" + challenge)
+}
+
+// CallbackToken lets a node call the control plane.
+type CallbackToken struct {
+	Token string `json:"token"`
+	// A duration, because a VM's clock cannot be relied on.
+	ExpiresIn int `json:"expiresIn" doc:"Seconds."`
+}
+
+// Assignment tells an agent what its workspace should be. The agent fetches it
+// on each connection and on each refresh. It holds no secret.
+type Assignment struct {
+	Issuer    string            `json:"issuer" doc:"The iss of terminal tokens."`
+	Name      string            `json:"name"`
+	CloneURL  string            `json:"cloneUrl,omitempty"`
+	Branch    string            `json:"branch,omitempty"`
+	GitName   string            `json:"gitName"`
+	GitEmail  string            `json:"gitEmail"`
+	Variables map[string]string `json:"variables" doc:"For the environment of new shells."`
+}
+
+// Report is the whole state of an agent's set-up. Each one replaces the last,
+// and the agent repeats it on each connection, so a lost one costs nothing.
+type Report struct {
+	// Agents may be newer than the replica that they reach.
+	_     struct{} `additionalProperties:"true"`
+	Ready bool     `json:"ready" doc:"The clone has ended, well or not, or there is none to make."`
+	Steps []Step   `json:"steps" maxItems:"32" required:"false"`
+}

@@ -1,0 +1,19 @@
+package protocol
+
+import "github.com/golang-jwt/jwt/v5"
+
+// Audiences keep one kind of token from standing in for another.
+const (
+	AudienceTerminal = "workspace-terminal"
+	AudienceCallback = "workspace-callback"
+)
+
+// Claims is the payload of every JWT that the control plane signs. The subject
+// is a user in a terminal token and a node in a callback token.
+type Claims struct {
+	jwt.RegisteredClaims
+	Workspace string `json:"workspace"`
+	// Grant is the id (never the value) of the session or API token that asked
+	// for a terminal token, so that signing out can end it.
+	Grant string `json:"sid,omitempty"`
+}

@@ -1,0 +1,87 @@
+package protocol
+
+import "time"
+
+// Statuses of a workspace.
+const (
+	StatusProvisioning = "provisioning"
+	StatusRunning      = "running"
+	StatusStopping     = "stopping"
+	StatusStopped      = "stopped"
+	StatusDeleting     = "deleting"
+	StatusFailed       = "failed"
+)
+
+// WorkspaceInput creates a workspace.
+type WorkspaceInput struct {
+	Name       string `json:"name" minLength:"1" maxLength:"63" doc:"Letters, digits, '.', '_' and '-'; starts with a letter or digit."`
+	Provider   string `json:"provider" maxLength:"32" doc:"One of the ids in /api/providers."`
+	Repository string `json:"repository,omitempty" maxLength:"512" doc:"GitHub's owner/name, or an HTTP(S) clone URL."`
+	Branch     string `json:"branch,omitempty" maxLength:"255"`
+	ServerType string `json:"serverType,omitempty" maxLength:"64" doc:"The cheapest that can be ordered, if left out."`
+	Location   string `json:"location,omitempty" maxLength:"64"`
+}
+
+// Workspace is a machine with a checkout on it.
+type Workspace struct {
+	ID         string    `json:"id"`
+	Name       string    `json:"name"`
+	OwnerID    string    `json:"ownerId"`
+	OwnerLogin string    `json:"ownerLogin"`
+	Provider   string    `json:"provider"`
+	Repository string    `json:"repository,omitempty"`
+	Branch     string    `json:"branch,omitempty"`
+	ServerType string    `json:"serverType,omitempty"`
+	Location   string    `json:"location,omitempty"`
+	Status     string    `json:"status" enum:"provisioning,running,stopping,stopped,deleting,failed" doc:"'running' once the agent is up and the clone has ended, well or not."`
+	Connected  bool      `json:"connected" doc:"A terminal can be opened now, even while provisioning."`
+	Error      string    `json:"error" doc:"What went wrong and what to do; empty if nothing did."`
+	Notice     string    `json:"notice,omitempty" doc:"A standing warning from the provider, such as a lack of isolation."`
+	Steps      []Step    `json:"steps,omitempty" doc:"Shown to the owner alone, and left out of lists."`
+	CreatedAt  time.Time `json:"createdAt"`
+}
+
+// Statuses of a set-up step.
+const (
+	StepPending = "pending"
+	StepRunning = "running"
+	StepDone    = "done"
+	StepFailed  = "failed"
+)
+
+// MaxStepOutput is how many bytes at the end of a step's output are kept.
+const MaxStepOutput = 16 << 10
+
+// Step is one part of bringing a workspace up.
+type Step struct {
+	Name       string    `json:"name" minLength:"1" maxLength:"64" example:"clone"`
+	Title      string    `json:"title" maxLength:"600"`
+	Status     string    `json:"status" enum:"pending,running,done,failed"`
+	Output     string    `json:"output,omitempty" maxLength:"16384" doc:"The end of what the step printed."`
+	StartedAt  time.Time `json:"startedAt,omitzero"`
+	FinishedAt time.Time `json:"finishedAt,omitzero"`
+}
+
+// Provider is a place where workspaces can run.
+type Provider struct {
+	ID             string `json:"id"`
+	Title          string `json:"title"`
+	CredentialKind string `json:"credentialKind,omitempty" doc:"The kind of credential that it needs, if any."`
+	Ready          bool   `json:"ready" doc:"The caller has that credential."`
+	Notice         string `json:"notice,omitempty"`
+}
+
+// Offer is one type of machine in one location, from a provider's live catalogue.
+type Offer struct {
+	ServerType   string  `json:"serverType"`
+	Cores        int     `json:"cores"`
+	MemoryGB     float64 `json:"memoryGb"`
+	DiskGB       int     `json:"diskGb"`
+	Architecture string  `json:"architecture" enum:"amd64,arm64"`
+	Location     string  `json:"location"`
+	City         string  `json:"city"`
+	Available    bool    `json:"available" doc:"False while it is sold out."`
+	HourlyPrice  float64 `json:"hourlyPrice" doc:"With VAT and the public address."`
+	MonthlyPrice float64 `json:"monthlyPrice" doc:"The most that a month costs."`
+	Currency     string  `json:"currency" example:"EUR"`
+}
