@@ -1,0 +1,132 @@
+package vmagent
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"os/exec"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/berth/berth/pkg/protocol"
+	"github.com/berth/berth/pkg/vmagent/internal/account"
+	"github.com/berth/berth/pkg/vmagent/internal/server"
+	"github.com/berth/berth/pkg/vmagent/internal/setup"
+	"github.com/berth/berth/pkg/vmagent/internal/terminal"
+	"github.com/berth/berth/pkg/vmagent/internal/uplink"
+)
+
+// farewell is how long viewers have, at shutdown, to hear that their shells ended.
+const farewell = 500 * time.Millisecond
+
+// agent joins the parts, and is what the uplink keeps connected.
+type agent struct {
+	settings settings
+	log      *slog.Logger
+	link     *uplink.Link
+	user     *account.Account
+	server   *server.Server
+
+	// refreshing keeps an older assignment from being applied after a newer one.
+	refreshing sync.Mutex
+	// The first Refresh sets these, before anything is served.
+	plan     *setup.Plan
+	checkout string
+
+	markConnected func()
+}
+
+// serve runs the agent until ctx ends or it can go no further.
+func serve(ctx context.Context, s settings, log *slog.Logger) (err error) {
+	a := &agent{settings: s, log: log}
+	if a.link, err = uplink.Enrol(ctx, s.url, s.token, s.stateDir, log); err != nil {
+		return err
+	}
+	if s.system {
+		a.user, err = account.System(ctx)
+	} else {
+		a.user, err = account.Contained(s.stateDir)
+	}
+	if err != nil {
+		return err
+	}
+	a.server = &server.Server{
+		Terminals: terminal.NewSet(func() *exec.Cmd { return a.user.Shell(a.checkout) }),
+		Verifier:  server.NewVerifier(a.link.WorkspaceID(), a.link.Keys),
+		Refresh:   a.Refresh,
+		Log:       log,
+	}
+	return a.run(ctx)
+}
+
+func (a *agent) run(ctx context.Context) error {
+	ctx, stop := context.WithCancel(ctx)
+	// The tunnel outlives ctx for long enough to carry the exit frames.
+	linked, disconnect := context.WithCancel(context.WithoutCancel(ctx))
+	connected := make(chan struct{})
+	a.markConnected = sync.OnceFunc(func() { close(connected) })
+
+	var workers sync.WaitGroup
+	workers.Go(func() {
+		// Set-up waits for the tunnel, so that all of it happens in view.
+		select {
+		case <-connected:
+			a.plan.Run(ctx)
+		case <-ctx.Done():
+		}
+	})
+	workers.Go(func() {
+		<-ctx.Done()
+		a.server.Terminals.Close()
+		a.server.Drain(farewell)
+		disconnect()
+	})
+	err := a.link.Run(linked, a)
+	stop()
+	workers.Wait()
+	return err
+}
+
+func (a *agent) Refresh(ctx context.Context) error {
+	a.refreshing.Lock()
+	defer a.refreshing.Unlock()
+	keysLoaded := make(chan error, 1)
+	go func() { keysLoaded <- a.server.Verifier.LoadKeys(ctx) }()
+	assignment, err := a.link.Assignment(ctx)
+	if err != nil {
+		err = fmt.Errorf("fetch the assignment: %w", err)
+	} else {
+		a.apply(assignment)
+	}
+	return cmp.Or(err, <-keysLoaded)
+}
+
+func (a *agent) apply(assignment protocol.Assignment) {
+	a.server.Verifier.SetIssuer(assignment.Issuer)
+	if err := a.user.Apply(assignment); err != nil {
+		// Most likely the disk is full, and the user needs a terminal to mend that.
+		a.log.Warn("could not apply all of the assignment", "error", err)
+	}
+	if a.plan != nil {
+		return
+	}
+	var steps []setup.Step
+	if a.settings.system {
+		steps = append(steps, setup.InstallGit())
+	}
+	if assignment.CloneURL != "" {
+		a.checkout = setup.CheckoutDir(a.user.Home(), assignment.CloneURL)
+		steps = append(steps, setup.Clone(a.user, assignment.CloneURL, assignment.Branch))
+	}
+	a.plan = setup.NewPlan(filepath.Join(a.settings.stateDir, "setup.json"), steps, a.log)
+}
+
+func (a *agent) Serve(tunnel net.Listener) error {
+	a.markConnected()
+	return a.server.Serve(tunnel)
+}
+
+func (a *agent) Report() (protocol.Report, <-chan struct{}) { return a.plan.Report() }

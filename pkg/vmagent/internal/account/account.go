@@ -1,0 +1,160 @@
+// Package account is the user that a workspace's shells and set-up steps run
+// as: their home, their environment and their git identity.
+//
+// The environment is built from nothing, in Account.environment alone, so no
+// setting of the agent's reaches a child by accident.
+package account
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"syscall"
+
+	"github.com/berth/berth/pkg/protocol"
+	"github.com/berth/berth/pkg/vmagent/internal/statefile"
+)
+
+const defaultPath = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
+
+// Account runs programs as the workspace's user.
+type Account struct {
+	name, home, shell string
+	// credential is nil if that user is the agent's own.
+	credential *syscall.Credential
+	// shared holds what the agent writes for the user to read.
+	shared string
+
+	mu        sync.Mutex
+	variables map[string]string
+	gitConfig string
+}
+
+// Home is the user's home directory.
+func (a *Account) Home() string { return a.home }
+
+// Apply gives later programs the assignment's variables, and all programs its git identity.
+func (a *Account) Apply(assignment protocol.Assignment) error {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.variables = assignment.Variables
+	config := gitConfig(assignment)
+	if config == a.gitConfig {
+		return nil
+	}
+	if err := statefile.Write(a.gitConfigPath(), []byte(config), 0o644); err != nil {
+		return fmt.Errorf("write the git identity: %w", err)
+	}
+	a.gitConfig = config
+	return nil
+}
+
+// Shell returns a login shell that starts in dir, or at home if dir is gone.
+func (a *Account) Shell(dir string) *exec.Cmd {
+	cmd := a.Command(context.Background(), a.shell)
+	cmd.Args[0] = "-" + filepath.Base(a.shell)
+	if info, err := os.Stat(dir); err == nil && info.IsDir() {
+		cmd.Dir = dir
+	}
+	return cmd
+}
+
+// Command returns a program that runs at home.
+func (a *Account) Command(ctx context.Context, name string, args ...string) *exec.Cmd {
+	cmd := exec.CommandContext(ctx, name, args...)
+	cmd.Dir, cmd.Env = a.home, a.environment()
+	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: a.credential}
+	return cmd
+}
+
+// Mkdir makes a directory that the user owns, unless it exists.
+func (a *Account) Mkdir(path string) error {
+	err := os.Mkdir(path, 0o755)
+	if errors.Is(err, fs.ErrExist) {
+		return nil
+	}
+	if err != nil || a.credential == nil {
+		return err
+	}
+	return os.Lchown(path, int(a.credential.Uid), int(a.credential.Gid))
+}
+
+func (a *Account) environment() []string {
+	values := map[string]string{
+		"PATH":              a.binPath() + ":" + cmp.Or(os.Getenv("PATH"), defaultPath),
+		"HOME":              a.home,
+		"USER":              a.name,
+		"LOGNAME":           a.name,
+		"SHELL":             a.shell,
+		"TERM":              "xterm-256color",
+		"COLORTERM":         "truecolor",
+		"LANG":              "C.UTF-8",
+		"GIT_CONFIG_SYSTEM": a.gitConfigPath(),
+	}
+	if roots := os.Getenv("SSL_CERT_FILE"); roots != "" {
+		values["SSL_CERT_FILE"] = roots
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for name, value := range a.variables {
+		// One variable that no environment can hold must not stop every shell.
+		if name != "" && !strings.ContainsAny(name, "=\x00") && !strings.Contains(value, "\x00") {
+			values[name] = value
+		}
+	}
+	// Debian's /etc/profile overwrites PATH, and the default .profile puts this back.
+	values["BERTH_PATH"] = values["PATH"]
+
+	var environment []string
+	for _, name := range slices.Sorted(maps.Keys(values)) {
+		environment = append(environment, name+"="+values[name])
+	}
+	return environment
+}
+
+func (a *Account) binPath() string       { return filepath.Join(a.shared, "bin") }
+func (a *Account) gitConfigPath() string { return filepath.Join(a.shared, "gitconfig") }
+
+// share makes the shared directory, with a link to the running agent in it.
+func (a *Account) share() error {
+	executable, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	if err := os.MkdirAll(a.binPath(), 0o755); err != nil {
+		return err
+	}
+	// Whatever the agent's umask, the user must get in.
+	if err := errors.Join(os.Chmod(a.shared, 0o755), os.Chmod(a.binPath(), 0o755)); err != nil {
+		return err
+	}
+	link := filepath.Join(a.binPath(), "vmagent")
+	if err := os.Remove(link); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return os.Symlink(executable, link)
+}
+
+var gitEscapes = strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", " ", "\x00", "")
+
+// gitConfig stands in for the system's file, which git reads first. So
+// anything that the user or the machine sets, now or later, wins.
+func gitConfig(assignment protocol.Assignment) string {
+	config := "[user]\n"
+	if assignment.GitName != "" {
+		config += "\tname = \"" + gitEscapes.Replace(assignment.GitName) + "\"\n"
+	}
+	if assignment.GitEmail != "" {
+		config += "\temail = \"" + gitEscapes.Replace(assignment.GitEmail) + "\"\n"
+	}
+	return config + "[include]\n\tpath = /etc/gitconfig\n"
+}

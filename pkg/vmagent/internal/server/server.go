@@ -1,0 +1,175 @@
+// Package server is the HTTP server that the agent runs on its tunnel.
+//
+// It trusts the tunnel with nothing but a request to refresh: every other
+// route checks a terminal token itself before it touches a terminal.
+package server
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/berth/berth/pkg/protocol"
+	"github.com/berth/berth/pkg/vmagent/internal/terminal"
+)
+
+const (
+	requestTimeout = 30 * time.Second
+	maxHeaderSize  = 16 << 10
+	maxBodySize    = 4 << 10
+	maxNameLength  = 64
+)
+
+// Server answers the control plane's requests.
+type Server struct {
+	Terminals *terminal.Set
+	Verifier  *Verifier
+	// Refresh fetches the assignment and applies it.
+	Refresh func(context.Context) error
+	Log     *slog.Logger
+
+	// sockets is read-locked by each open terminal connection.
+	sockets sync.RWMutex
+}
+
+// Serve answers requests on a tunnel until it closes.
+func (s *Server) Serve(tunnel net.Listener) error {
+	mux := http.NewServeMux()
+	mux.Handle("GET "+protocol.AgentPathShell, s.authorized(s.shell))
+	mux.Handle("GET "+protocol.AgentPathTerminals, s.authorized(s.listTerminals))
+	mux.Handle("PATCH "+protocol.AgentPathTerminals+"/{id}", s.authorized(s.renameTerminal))
+	mux.Handle("DELETE "+protocol.AgentPathTerminals+"/{id}", s.authorized(s.deleteTerminal))
+	mux.Handle("POST "+protocol.AgentPathRefresh, s.public(s.refresh))
+	mux.Handle("/", s.public(func(http.ResponseWriter, *http.Request) error {
+		return problem(http.StatusNotFound, "not_found", "This workspace's agent has no such route; it may be older than the control plane.")
+	}))
+	server := &http.Server{
+		Handler:           mux,
+		ReadHeaderTimeout: requestTimeout,
+		IdleTimeout:       4 * requestTimeout,
+		MaxHeaderBytes:    maxHeaderSize,
+		ErrorLog:          slog.NewLogLogger(s.Log.Handler(), slog.LevelWarn),
+	}
+	return server.Serve(tunnel)
+}
+
+// Drain waits until every terminal connection has closed, or for at most limit.
+func (s *Server) Drain(limit time.Duration) {
+	drained := make(chan struct{})
+	go func() {
+		s.sockets.Lock()
+		defer s.sockets.Unlock()
+		close(drained)
+	}()
+	select {
+	case <-drained:
+	case <-time.After(limit):
+	}
+}
+
+type route func(http.ResponseWriter, *http.Request) error
+
+func (s *Server) public(serve route) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if err := serve(w, r); err != nil {
+			writeProblem(w, s.explain(err))
+		}
+	})
+}
+
+func (s *Server) authorized(serve route) http.Handler {
+	return s.public(func(w http.ResponseWriter, r *http.Request) error {
+		token, found := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
+		if !found {
+			return errBadToken
+		}
+		if err := s.Verifier.verify(r.Context(), token); err != nil {
+			return err
+		}
+		return serve(w, r)
+	})
+}
+
+func (s *Server) listTerminals(w http.ResponseWriter, _ *http.Request) error {
+	writeJSON(w, protocol.List[protocol.Terminal]{Items: s.Terminals.List()})
+	return nil
+}
+
+func (s *Server) renameTerminal(w http.ResponseWriter, r *http.Request) error {
+	var input protocol.TerminalInput
+	if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxBodySize)).Decode(&input); err != nil {
+		return invalid(`The body must be JSON such as {"name":"build"}.`)
+	}
+	name := strings.TrimSpace(input.Name)
+	if name == "" || utf8.RuneCountInString(name) > maxNameLength || strings.ContainsFunc(name, unicode.IsControl) {
+		return invalid("A terminal's name must be 1 to %d characters on one line.", maxNameLength)
+	}
+	renamed, err := s.Terminals.Rename(r.PathValue("id"), name)
+	if err != nil {
+		return err
+	}
+	writeJSON(w, renamed)
+	return nil
+}
+
+func (s *Server) deleteTerminal(w http.ResponseWriter, r *http.Request) error {
+	if err := s.Terminals.Delete(r.PathValue("id")); err != nil {
+		return err
+	}
+	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+func (s *Server) refresh(w http.ResponseWriter, r *http.Request) error {
+	if err := s.Refresh(r.Context()); err != nil {
+		return problem(http.StatusBadGateway, "unavailable", "The agent could not refresh its assignment: %v.", err)
+	}
+	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+func (s *Server) explain(err error) *protocol.Problem {
+	if p, ok := errors.AsType[*protocol.Problem](err); ok {
+		return p
+	}
+	switch {
+	case errors.Is(err, terminal.ErrNotFound):
+		return problem(http.StatusNotFound, "not_found", "That terminal has ended. Open a new one.")
+	case errors.Is(err, terminal.ErrTooManyTerminals):
+		return problem(http.StatusConflict, "conflict", "A workspace can have %d terminals. Close one first.", terminal.MaxTerminals)
+	case errors.Is(err, terminal.ErrTooManyViewers):
+		return problem(http.StatusConflict, "conflict", "A terminal can be open in %d places. Close one first.", terminal.MaxViewers)
+	case errors.Is(err, terminal.ErrClosed):
+		return problem(http.StatusServiceUnavailable, "unavailable", "The workspace is stopping.")
+	}
+	s.Log.Error("request failed", "error", err)
+	return problem(http.StatusInternalServerError, "internal", "The agent failed: %v.", err)
+}
+
+func problem(status int, code, format string, args ...any) *protocol.Problem {
+	return &protocol.Problem{Status: status, Title: http.StatusText(status), Code: code, Detail: fmt.Sprintf(format, args...)}
+}
+
+func invalid(format string, args ...any) *protocol.Problem {
+	return problem(http.StatusBadRequest, "invalid", format, args...)
+}
+
+func writeProblem(w http.ResponseWriter, p *protocol.Problem) {
+	w.Header().Set("Content-Type", "application/problem+json")
+	w.WriteHeader(p.Status)
+	_ = json.NewEncoder(w).Encode(p) // fails only if the caller has gone
+}
+
+func writeJSON(w http.ResponseWriter, body any) {
+	w.Header().Set("Content-Type", "application/json")
+	_ = json.NewEncoder(w).Encode(body) // fails only if the caller has gone
+}

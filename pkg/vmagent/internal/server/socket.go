@@ -1,0 +1,192 @@
+package server
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/gorilla/websocket"
+
+	"github.com/berth/berth/pkg/protocol"
+	"github.com/berth/berth/pkg/vmagent/internal/terminal"
+)
+
+const (
+	maxInputSize   = 2 << 20
+	maxControlSize = 1 << 10
+
+	pingInterval = 20 * time.Second
+	// silenceLimit ends a connection that neither sends, answers pings nor takes output.
+	silenceLimit = 70 * time.Second
+	// farewellLimit is how long a peer has to take a close frame and answer it.
+	farewellLimit = 5 * time.Second
+)
+
+// socket joins a WebSocket to a viewer.
+type socket struct {
+	ws       *websocket.Conn
+	viewer   *terminal.Viewer
+	watchdog *time.Timer
+	// typing is set while input waits for the shell, and pongs wait behind it.
+	typing atomic.Bool
+}
+
+// serveSocket returns when the connection has ended.
+func serveSocket(ws *websocket.Conn, viewer *terminal.Viewer) {
+	s := &socket{ws: ws, viewer: viewer}
+	s.watchdog = time.AfterFunc(silenceLimit, s.abort)
+	defer s.watchdog.Stop()
+	ws.SetPongHandler(func(string) error {
+		s.alive()
+		return nil
+	})
+
+	done := make(chan struct{})
+	var workers sync.WaitGroup
+	workers.Go(func() { s.ping(done) })
+	workers.Go(func() {
+		if err := s.send(); err != nil && !errors.Is(err, websocket.ErrCloseSent) {
+			s.abort()
+		}
+	})
+	if refusal := s.receive(); refusal != nil {
+		s.refuse(refusal)
+	}
+	s.abort()
+	close(done)
+	workers.Wait()
+}
+
+func (s *socket) alive() { s.watchdog.Reset(silenceLimit) }
+
+func (s *socket) abort() {
+	s.viewer.Detach()
+	// Closing a tunnel's stream does not interrupt a read.
+	_ = s.ws.NetConn().SetDeadline(time.Now())
+	s.ws.Close()
+}
+
+func (s *socket) ping(done <-chan struct{}) {
+	ticker := time.NewTicker(pingInterval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-done:
+			return
+		case <-ticker.C:
+			if s.ws.WriteControl(websocket.PingMessage, nil, time.Now().Add(silenceLimit)) == nil && s.typing.Load() {
+				s.alive()
+			}
+		}
+	}
+}
+
+func (s *socket) send() error {
+	buffer := make([]byte, terminal.ChunkSize)
+	for {
+		update, attached := s.viewer.Next(buffer)
+		if !attached {
+			return nil
+		}
+		if update.Attached != nil {
+			if err := s.sendFrame(update.Attached); err != nil {
+				return err
+			}
+		}
+		for chunk := range slices.Chunk(update.Output, terminal.ChunkSize) {
+			if err := s.ws.WriteMessage(websocket.BinaryMessage, chunk); err != nil {
+				return err
+			}
+			s.alive()
+		}
+		if update.Exit != nil {
+			if err := s.sendFrame(update.Exit); err != nil {
+				return err
+			}
+			return s.ws.WriteMessage(websocket.CloseMessage, websocket.FormatCloseMessage(websocket.CloseNormalClosure, "the shell has ended"))
+		}
+	}
+}
+
+func (s *socket) sendFrame(frame any) error {
+	text, err := json.Marshal(frame)
+	if err != nil {
+		return err
+	}
+	return s.ws.WriteMessage(websocket.TextMessage, text)
+}
+
+// receive returns why the peer must be sent away, or nil if it has gone.
+// A message is read whole first, so no part of a cut or oversized paste is typed.
+func (s *socket) receive() *websocket.CloseError {
+	var message bytes.Buffer
+	for {
+		kind, body, err := s.ws.NextReader()
+		limit := maxInputSize
+		if kind == websocket.TextMessage {
+			limit = maxControlSize
+		}
+		if err == nil {
+			_, err = message.ReadFrom(io.LimitReader(body, int64(limit)+1))
+		}
+		switch {
+		case err != nil:
+			return nil
+		case message.Len() > limit:
+			return &websocket.CloseError{Code: websocket.CloseMessageTooBig, Text: fmt.Sprintf("a message of this kind can hold %d bytes", limit)}
+		case kind == websocket.BinaryMessage:
+			s.typing.Store(true)
+			s.viewer.Type(message.Bytes())
+			s.typing.Store(false)
+		default:
+			if err := s.obey(message.Bytes()); err != nil {
+				return &websocket.CloseError{Code: websocket.ClosePolicyViolation, Text: err.Error()}
+			}
+		}
+		s.alive()
+		if message.Reset(); message.Cap() > terminal.ChunkSize {
+			message = bytes.Buffer{}
+		}
+	}
+}
+
+// obey ignores a frame of an unknown type, which a newer client may send.
+func (s *socket) obey(text []byte) error {
+	var frame struct{ Type string }
+	if json.Unmarshal(text, &frame) != nil || frame.Type == "" {
+		return errors.New("a text frame must be a JSON object with a type; send input as binary")
+	}
+	switch frame.Type {
+	case protocol.FrameResize:
+		var resize protocol.Resize
+		if json.Unmarshal(text, &resize) != nil || min(resize.Cols, resize.Rows) < 0 || max(resize.Cols, resize.Rows) > maxSide {
+			return fmt.Errorf("cols and rows must be whole numbers from 0 to %d", maxSide)
+		}
+		s.viewer.Resize(terminal.Size{Cols: resize.Cols, Rows: resize.Rows})
+	case protocol.FrameAck:
+		var ack protocol.Ack
+		if json.Unmarshal(text, &ack) != nil || ack.Offset < 0 {
+			return errors.New("offset must be a whole number, 0 or more")
+		}
+		s.viewer.Ack(ack.Offset)
+	}
+	return nil
+}
+
+// refuse says why the connection ends, then reads on: a peer that is still
+// writing would otherwise see a broken connection instead of the reason.
+func (s *socket) refuse(reason *websocket.CloseError) {
+	s.viewer.Detach()
+	deadline := time.Now().Add(farewellLimit)
+	_ = s.ws.SetReadDeadline(deadline)
+	err := s.ws.WriteControl(websocket.CloseMessage, websocket.FormatCloseMessage(reason.Code, reason.Text), deadline)
+	for err == nil {
+		_, _, err = s.ws.NextReader()
+	}
+}

@@ -1,0 +1,43 @@
+package setup
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os/exec"
+	"syscall"
+	"time"
+)
+
+// runCommand runs cmd, which must have a context, in a session of its own: it
+// has no terminal to prompt on, and its children end with it.
+func runCommand(cmd *exec.Cmd, output io.Writer) error {
+	if cmd.SysProcAttr == nil {
+		cmd.SysProcAttr = &syscall.SysProcAttr{}
+	}
+	cmd.SysProcAttr.Setsid, cmd.SysProcAttr.Pdeathsig = true, syscall.SIGKILL
+	cmd.Stdout, cmd.Stderr = output, output
+	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
+	cmd.WaitDelay = time.Second
+	if err := cmd.Run(); err != nil {
+		return fmt.Errorf("%s failed: %w", cmd.Args[0], err)
+	}
+	return nil
+}
+
+// retry runs attempt, and again after each of pauses while it fails in a way that may pass.
+func retry(ctx context.Context, output io.Writer, pauses []time.Duration, attempt func() (transient bool, err error)) error {
+	for {
+		transient, err := attempt()
+		if err == nil || !transient || len(pauses) == 0 || ctx.Err() != nil {
+			return err
+		}
+		fmt.Fprintf(output, "Trying again in %v.\n", pauses[0])
+		select {
+		case <-time.After(pauses[0]):
+			pauses = pauses[1:]
+		case <-ctx.Done():
+			return err
+		}
+	}
+}

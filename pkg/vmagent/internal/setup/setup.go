@@ -1,0 +1,147 @@
+// Package setup runs the steps that make a machine a workspace, and keeps the
+// report of them.
+//
+// A step that has ended, well or not, is never run again. One that was
+// interrupted is, so each must be safe to repeat. No failure stops later steps
+// or the terminal.
+package setup
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/berth/berth/pkg/protocol"
+	"github.com/berth/berth/pkg/vmagent/internal/statefile"
+)
+
+// Step is one part of set-up.
+type Step struct {
+	Name, Title string
+	// Essential steps must end before the workspace is ready.
+	Essential bool
+	Timeout   time.Duration
+	// Prepare, if set, is quick work that must precede the first terminal.
+	Prepare func() error
+	// Needed, if set, can leave out a step that has never begun.
+	Needed func() bool
+	Run    func(ctx context.Context, output io.Writer) error
+}
+
+// Plan is an ordered list of steps and how far they have come.
+type Plan struct {
+	path  string
+	log   *slog.Logger
+	steps []Step
+
+	mu      sync.Mutex
+	states  []protocol.Step // one for each step
+	output  tail            // of the running step
+	changed chan struct{}
+}
+
+// NewPlan returns a plan that takes up from the progress saved at path.
+func NewPlan(path string, steps []Step, log *slog.Logger) *Plan {
+	var saved []protocol.Step
+	if err := statefile.Load(path, &saved); err != nil {
+		log.Warn("set-up starts afresh", "error", err)
+	}
+	p := &Plan{path: path, log: log, changed: make(chan struct{})}
+	for _, step := range steps {
+		state := protocol.Step{Name: step.Name, Title: step.Title, Status: protocol.StepPending}
+		i := slices.IndexFunc(saved, func(s protocol.Step) bool { return s.Name == step.Name })
+		switch {
+		case i >= 0 && hasEnded(saved[i]):
+			state = saved[i]
+		case i < 0 && step.Needed != nil && !step.Needed():
+			continue
+		case step.Prepare != nil:
+			if err := step.Prepare(); err != nil {
+				log.Warn("could not prepare a step", "step", step.Name, "error", err)
+			}
+		}
+		p.steps, p.states = append(p.steps, step), append(p.states, state)
+	}
+	return p
+}
+
+func hasEnded(s protocol.Step) bool {
+	return s.Status == protocol.StepDone || s.Status == protocol.StepFailed
+}
+
+// Report returns the state of set-up, and a channel that is closed when it changes.
+func (p *Plan) Report() (protocol.Report, <-chan struct{}) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	report := protocol.Report{Ready: true, Steps: append([]protocol.Step{}, p.states...)}
+	for i, state := range p.states {
+		if state.Status == protocol.StepRunning {
+			report.Steps[i].Output = p.output.String()
+		}
+		if p.steps[i].Essential && !hasEnded(state) {
+			report.Ready = false
+		}
+	}
+	return report, p.changed
+}
+
+// Run runs the steps that have not ended, until ctx ends.
+func (p *Plan) Run(ctx context.Context) {
+	for i, step := range p.steps {
+		if !hasEnded(p.states[i]) && ctx.Err() == nil {
+			p.run(ctx, step, &p.states[i])
+		}
+	}
+}
+
+func (p *Plan) run(ctx context.Context, step Step, state *protocol.Step) {
+	p.change(func() {
+		state.Status, state.StartedAt, p.output = protocol.StepRunning, time.Now().UTC(), tail{}
+		p.save()
+	})
+	limited, cancel := context.WithTimeout(ctx, step.Timeout)
+	defer cancel()
+	err := step.Run(limited, liveOutput{p})
+	if err != nil && ctx.Err() != nil {
+		return
+	}
+	if err != nil && errors.Is(limited.Err(), context.DeadlineExceeded) {
+		err = fmt.Errorf("gave up after %v", step.Timeout)
+	}
+	p.change(func() {
+		state.Status = protocol.StepDone
+		if err != nil {
+			state.Status = protocol.StepFailed
+			p.output.writeLine(err.Error())
+		}
+		state.Output, state.FinishedAt = p.output.String(), time.Now().UTC()
+		p.save()
+	})
+	p.log.Info("step ended", "step", step.Name, "status", state.Status)
+}
+
+func (p *Plan) save() {
+	if err := statefile.Save(p.path, p.states); err != nil {
+		p.log.Warn("could not save the progress of set-up", "error", err)
+	}
+}
+
+func (p *Plan) change(f func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	f()
+	close(p.changed)
+	p.changed = make(chan struct{})
+}
+
+type liveOutput struct{ plan *Plan }
+
+func (o liveOutput) Write(b []byte) (n int, err error) {
+	o.plan.change(func() { n, err = o.plan.output.Write(b) })
+	return n, err
+}

@@ -1,0 +1,165 @@
+package terminal
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"strconv"
+	"syscall"
+	"time"
+
+	"github.com/creack/pty"
+	"golang.org/x/sys/unix"
+)
+
+// hangUpGrace is how long processes have between SIGHUP and SIGKILL.
+const hangUpGrace = time.Second
+
+// Size is a terminal's size in characters.
+type Size struct{ Cols, Rows int }
+
+// shell is a process that leads a session on a PTY of its own.
+type shell struct {
+	cmd    *exec.Cmd
+	master *os.File
+	raw    syscall.RawConn
+}
+
+func startShell(cmd *exec.Cmd, size Size) (*shell, error) {
+	blocking, tty, err := pty.Open()
+	if err != nil {
+		return nil, fmt.Errorf("open a PTY: %w", err)
+	}
+	defer blocking.Close()
+	defer tty.Close()
+
+	if cmd.SysProcAttr == nil {
+		cmd.SysProcAttr = &syscall.SysProcAttr{}
+	}
+	cmd.SysProcAttr.Setsid, cmd.SysProcAttr.Setctty = true, true
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = tty, tty, tty
+	if err := prepareTTY(tty, cmd.SysProcAttr.Credential); err != nil {
+		return nil, fmt.Errorf("prepare the PTY: %w", err)
+	}
+	s := &shell{cmd: cmd}
+	if s.master, err = pollable(blocking); err != nil {
+		return nil, fmt.Errorf("prepare the PTY: %w", err)
+	}
+	if s.raw, err = s.master.SyscallConn(); err == nil {
+		s.resize(size)
+		err = cmd.Start()
+	}
+	if err != nil {
+		s.master.Close()
+		return nil, fmt.Errorf("start the shell: %w", err)
+	}
+	return s, nil
+}
+
+func prepareTTY(tty *os.File, user *syscall.Credential) error {
+	if user != nil {
+		if err := tty.Chown(int(user.Uid), -1); err != nil {
+			return err
+		}
+	}
+	settings, err := unix.IoctlGetTermios(int(tty.Fd()), unix.TCGETS)
+	if err != nil {
+		return err
+	}
+	settings.Iflag |= unix.IUTF8 // so that backspace erases a whole character
+	return unix.IoctlSetTermios(int(tty.Fd()), unix.TCSETS, settings)
+}
+
+// pollable returns a copy of f that deadlines and Close can interrupt, which
+// the pty package's own file is not. Calling Fd on the copy would undo that.
+func pollable(f *os.File) (*os.File, error) {
+	fd, err := unix.FcntlInt(f.Fd(), unix.F_DUPFD_CLOEXEC, 0)
+	if err != nil {
+		return nil, err
+	}
+	if err := unix.SetNonblock(fd, true); err != nil {
+		unix.Close(fd)
+		return nil, err
+	}
+	return os.NewFile(uintptr(fd), f.Name()), nil
+}
+
+// resize fails only once the PTY is closed, when its size no longer matters.
+func (s *shell) resize(size Size) {
+	_ = s.raw.Control(func(fd uintptr) {
+		_ = unix.IoctlSetWinsize(int(fd), unix.TIOCSWINSZ, &unix.Winsize{Col: uint16(size.Cols), Row: uint16(size.Rows)})
+	})
+}
+
+// try reads or writes without waiting, and returns how many bytes moved.
+func (s *shell) try(transfer func(fd int, p []byte) (int, error), p []byte) (n int) {
+	_ = s.raw.Control(func(fd uintptr) {
+		for err := error(unix.EINTR); errors.Is(err, unix.EINTR); {
+			n, err = transfer(int(fd), p)
+		}
+	})
+	return max(n, 0)
+}
+
+// wait returns the shell's exit code as a shell would give it.
+func (s *shell) wait() int {
+	_ = s.cmd.Wait() // the status says all that the error does
+	if s.cmd.ProcessState == nil {
+		return -1
+	}
+	if status, ok := s.cmd.ProcessState.Sys().(syscall.WaitStatus); ok && status.Signaled() {
+		return 128 + int(status.Signal())
+	}
+	return s.cmd.ProcessState.ExitCode()
+}
+
+// hangUp tells the shell's session that its terminal is gone. Stopped jobs are woken to hear it.
+func (s *shell) hangUp() { s.signalSession(unix.SIGHUP, unix.SIGCONT) }
+
+// kill ends every process in the shell's session, politely at first.
+func (s *shell) kill() {
+	s.hangUp()
+	if !s.outlast() {
+		s.outlast(unix.SIGKILL)
+	}
+}
+
+// outlast repeats signals until the session is empty, and reports whether that happened in time.
+func (s *shell) outlast(signals ...unix.Signal) bool {
+	deadline := time.Now().Add(hangUpGrace)
+	for pause := time.Millisecond; s.signalSession(signals...) > 0; pause = min(2*pause, hangUpGrace/20) {
+		if time.Now().After(deadline) {
+			return false
+		}
+		time.Sleep(pause)
+	}
+	return true
+}
+
+// signalSession returns how many live processes it found. Each job has its
+// own process group, and Linux has no call that signals a session.
+func (s *shell) signalSession(signals ...unix.Signal) (found int) {
+	entries, _ := os.ReadDir("/proc")
+	for _, entry := range entries {
+		pid, err := strconv.Atoi(entry.Name())
+		if err != nil {
+			continue
+		}
+		if session, err := unix.Getsid(pid); err != nil || session != s.cmd.Process.Pid || isDead(pid) {
+			continue
+		}
+		found++
+		for _, signal := range signals {
+			_ = unix.Kill(pid, signal) // it may have just ended
+		}
+	}
+	return found
+}
+
+func isDead(pid int) bool {
+	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
+	// The state follows the name, which is in brackets and may hold anything.
+	return err != nil || bytes.HasPrefix(stat[bytes.LastIndexByte(stat, ')')+1:], []byte(" Z"))
+}

@@ -1,0 +1,82 @@
+package uplink
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"sync"
+
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// Link is an enrolled agent's way to the control plane.
+type Link struct {
+	client   client
+	identity *identity
+	log      *slog.Logger
+
+	// mu is held through a renewal, so that callers share one.
+	mu    sync.Mutex
+	token string
+}
+
+// WorkspaceID names the workspace that this agent serves.
+func (l *Link) WorkspaceID() string { return l.identity.WorkspaceID }
+
+// Assignment fetches what the workspace should be.
+func (l *Link) Assignment(ctx context.Context) (assignment protocol.Assignment, err error) {
+	err = l.authorized(ctx, func(token string) error {
+		return l.client.call(ctx, http.MethodGet, protocol.PathAssignment, token, nil, &assignment)
+	})
+	return assignment, err
+}
+
+// Keys fetches the control plane's JWKS document.
+func (l *Link) Keys(ctx context.Context) ([]byte, error) {
+	var document json.RawMessage
+	err := l.client.call(ctx, http.MethodGet, protocol.PathJWKS, "", nil, &document)
+	return document, err
+}
+
+// authorized runs call with a callback token, and once more with a new one if
+// that is refused. The control plane alone judges expiry: a VM's clocks stand
+// still while it is paused.
+func (l *Link) authorized(ctx context.Context, call func(token string) error) error {
+	token, err := l.tokenOtherThan(ctx, "")
+	if err != nil {
+		return err
+	}
+	if err := call(token); !isUnauthorized(err) {
+		return err
+	}
+	if token, err = l.tokenOtherThan(ctx, token); err != nil {
+		return err
+	}
+	return call(token)
+}
+
+func (l *Link) tokenOtherThan(ctx context.Context, refused string) (string, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.token != refused {
+		return l.token, nil
+	}
+	node := l.identity.NodeID
+	var challenge protocol.Challenge
+	if err := l.client.call(ctx, http.MethodPost, protocol.PathChallenge, "", protocol.ChallengeInput{NodeID: node}, &challenge); err != nil {
+		return "", fmt.Errorf("ask for a challenge: %w", err)
+	}
+	renewal := protocol.Renewal{
+		NodeID:    node,
+		Challenge: challenge.Challenge,
+		Signature: l.identity.sign(protocol.RenewalMessage(challenge.Challenge)),
+	}
+	var renewed protocol.CallbackToken
+	if err := l.client.call(ctx, http.MethodPost, protocol.PathRenew, "", renewal, &renewed); err != nil {
+		return "", fmt.Errorf("renew the callback token: %w", err)
+	}
+	l.token = renewed.Token
+	return l.token, nil
+}
