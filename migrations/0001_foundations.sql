@@ -101,7 +101,9 @@ CREATE TABLE workspaces (
     job_id              bigint,
     driven_at           timestamptz,
     steps               jsonb NOT NULL DEFAULT '[]',
+    -- The agent's last report.
     agent_steps         jsonb NOT NULL DEFAULT '[]',
+    agent_ready         boolean NOT NULL DEFAULT false,
     created_at          timestamptz NOT NULL DEFAULT now(),
     deleted_at          timestamptz
 );

@@ -1,0 +1,142 @@
+package github
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	gh "github.com/google/go-github/v93/github"
+	gothgithub "github.com/markbates/goth/providers/github"
+	"golang.org/x/oauth2"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+)
+
+const (
+	pageSize = 100
+	maxItems = 5000 // in any one list
+)
+
+// Account is a person whom GitHub has vouched for.
+type Account struct {
+	ID    string
+	Login string
+	Name  string
+	Email string // primary and verified
+
+	api *gh.Client
+}
+
+func (c *Client) provider() *gothgithub.Provider {
+	scopes := []string{"user:email"}
+	if c.cfg.ReadOrgs {
+		scopes = append(scopes, "read:org")
+	}
+	p := gothgithub.NewCustomisedURL(c.cfg.ClientID, c.cfg.ClientSecret, c.cfg.CallbackURL,
+		c.cfg.URL+"/login/oauth/authorize", c.cfg.URL+"/login/oauth/access_token",
+		c.cfg.APIURL+"/user", c.cfg.APIURL+"/user/emails", scopes...)
+	p.HTTPClient = c.http
+	return p
+}
+
+// AuthorizeURL is where a visitor goes to sign in.
+func (c *Client) AuthorizeURL(state string) (string, error) {
+	session, err := c.provider().BeginAuth(state)
+	if err != nil {
+		return "", err
+	}
+	return session.GetAuthURL()
+}
+
+// Exchange trades the code that a visitor came back with for their account.
+func (c *Client) Exchange(ctx context.Context, code string) (*Account, error) {
+	provider, session := c.provider(), &gothgithub.Session{}
+	if _, err := session.Authorize(provider, url.Values{"code": {code}}); err != nil {
+		return nil, exchangeFault(err)
+	}
+	api, err := c.api(session.AccessToken)
+	if err != nil {
+		return nil, err
+	}
+	// goth takes a profile's public email on trust, so ask for the verified one.
+	email, err := primaryEmail(ctx, api)
+	if err != nil {
+		return nil, err
+	}
+	user, err := provider.FetchUser(session)
+	if err != nil || user.UserID == "0" || user.NickName == "" {
+		return nil, errUnreachable.Because(err)
+	}
+	return &Account{ID: user.UserID, Login: user.NickName, Name: user.Name, Email: email, api: api}, nil
+}
+
+var errUnverified = fault.New(fault.Forbidden, "Your GitHub account has no verified primary email. Verify it in GitHub's settings, then sign in again.")
+
+func exchangeFault(err error) error {
+	refusal, ok := errors.AsType[*oauth2.RetrieveError](err)
+	if !ok {
+		return errUnreachable.Because(err)
+	}
+	switch refusal.ErrorCode {
+	case "bad_verification_code":
+		return fault.New(fault.Unauthenticated, "GitHub's sign-in code was used or has expired. Sign in again.")
+	case "unverified_user_email":
+		return errUnverified
+	case "incorrect_client_credentials":
+		return fault.New(fault.Upstream, "GitHub rejected Berth's client id or secret. The operator must correct them.")
+	case "redirect_uri_mismatch":
+		return fault.New(fault.Upstream, "The app's callback URL on GitHub is not Berth's. The operator must set it to the public URL plus /auth/github/callback.")
+	default:
+		// The error's own text quotes the reply, which may hold a token.
+		return errUnreachable.Because(fmt.Errorf("code exchange: status %d", refusal.Response.StatusCode))
+	}
+}
+
+func primaryEmail(ctx context.Context, api *gh.Client) (string, error) {
+	emails, _, err := api.Users.ListEmails(ctx, &gh.ListOptions{PerPage: pageSize})
+	if s := status(err); s == http.StatusForbidden || s == http.StatusNotFound {
+		return "", fault.New(fault.Forbidden, "Berth may not read your email address. The operator must give its GitHub App the \"Email addresses\" permission.")
+	} else if err != nil {
+		return "", errUnreachable.Because(err)
+	}
+	for _, e := range emails {
+		if e.GetPrimary() && e.GetVerified() {
+			return e.GetEmail(), nil
+		}
+	}
+	return "", errUnverified
+}
+
+// InAny reports whether the account is a member of one of the organisations.
+func (a *Account) InAny(ctx context.Context, orgs []string) (bool, error) {
+	if len(orgs) == 0 {
+		return false, nil
+	}
+	seen := 0
+	for org, err := range a.api.Organizations.ListIter(ctx, "", &gh.ListOptions{PerPage: pageSize}) {
+		if err != nil {
+			return false, errUnreachable.Because(err)
+		}
+		if slices.ContainsFunc(orgs, func(o string) bool { return strings.EqualFold(o, org.GetLogin()) }) {
+			return true, nil
+		}
+		if seen++; seen >= maxItems {
+			break
+		}
+	}
+	// That list is empty for a GitHub App's token, which can ask by name instead.
+	for _, org := range orgs {
+		membership, _, err := a.api.Organizations.GetOrgMembership(ctx, "", org)
+		if s := status(err); err != nil && s != http.StatusNotFound && s != http.StatusForbidden {
+			return false, errUnreachable.Because(err)
+		}
+		if membership.GetState() == "active" {
+			return true, nil
+		}
+	}
+	return false, nil
+}

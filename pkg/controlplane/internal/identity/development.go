@@ -1,0 +1,68 @@
+package identity
+
+import (
+	"context"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/token"
+)
+
+const developmentLifetime = 90 * 24 * time.Hour
+
+var developer = person{issuer: "berth:development", subject: "developer", login: "developer", name: "Developer", email: "developer@localhost"}
+
+// BeginDevelopment makes the development user an owner. It returns the secret
+// of a new link that signs them in, and their API token: lastToken if that is
+// still theirs, so that scripts outlive a restart.
+func (s *Service) BeginDevelopment(ctx context.Context, lastToken string) (link, apiToken string, err error) {
+	link, apiToken = token.Opaque(""), lastToken
+	err = pgx.BeginFunc(ctx, s.DB, func(tx pgx.Tx) error {
+		userID, _, err := admit(ctx, tx, developer, true)
+		if err != nil {
+			return err
+		}
+		_, err = tx.Exec(ctx, `
+			WITH earlier AS (DELETE FROM links WHERE purpose = 'development')
+			INSERT INTO links (hash, purpose, expires_at) VALUES ($1, 'development', now() + $2)`,
+			token.Hash(link), developmentLifetime)
+		if err != nil {
+			return err
+		}
+		tag, err := tx.Exec(ctx, `UPDATE grants SET expires_at = now() + $1 WHERE hash = $2 AND kind = $3 AND user_id = $4`,
+			developmentLifetime, token.Hash(lastToken), APIToken, userID)
+		if err == nil && tag.RowsAffected() == 0 {
+			apiToken, err = grant(ctx, tx, APIToken, userID, developmentLifetime)
+		}
+		return err
+	})
+	return link, apiToken, err
+}
+
+// EndDevelopment closes every way in that development mode left in this database.
+func (s *Service) EndDevelopment(ctx context.Context) error {
+	_, err := s.DB.Exec(ctx, `
+		WITH link AS (DELETE FROM links WHERE purpose = 'development')
+		DELETE FROM grants WHERE user_id IN (SELECT id FROM users WHERE issuer = $1)`, developer.issuer)
+	return err
+}
+
+// SignInDeveloper returns a session for the holder of the development link.
+func (s *Service) SignInDeveloper(ctx context.Context, link string) (session string, err error) {
+	err = pgx.BeginFunc(ctx, s.DB, func(tx pgx.Tx) error {
+		var good bool
+		err := tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM links WHERE purpose = 'development' AND hash = $1 AND expires_at > now())`,
+			token.Hash(link)).Scan(&good)
+		if err != nil {
+			return err
+		}
+		if !good {
+			return fault.New(fault.Unauthenticated, "This link is out of date. Open the one that 'controlplane dev' printed last.")
+		}
+		session, err = startSession(ctx, tx, developer, true)
+		return err
+	})
+	return session, err
+}

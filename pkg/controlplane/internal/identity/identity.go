@@ -1,0 +1,105 @@
+// Package identity is users, their teams, and the grants by which they act.
+//
+// A grant is a browser's session or an API token: 256 random bits, stored
+// hashed, and looked up afresh for each request, so that ending one takes
+// effect at once. Development mode uses the same grants; only the way to the
+// first one differs.
+package identity
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/github"
+	"github.com/berth/berth/pkg/controlplane/internal/postgres"
+	"github.com/berth/berth/pkg/controlplane/internal/token"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// SessionLifetime is how long a sign-in lasts.
+const SessionLifetime = 12 * time.Hour
+
+// GrantKind says how a grant is presented. One kind does not pass as the other.
+type GrantKind string
+
+// The kinds of grant.
+const (
+	Session  GrantKind = "session"
+	APIToken GrantKind = "token"
+)
+
+// Service signs users in and says who a request is from.
+type Service struct {
+	DB *pgxpool.Pool
+	// GitHub is nil where sign-in with it is not configured.
+	GitHub       *github.Client
+	AllowedUsers []string
+	AllowedOrgs  []string
+}
+
+var errSignedOut = fault.New(fault.Unauthenticated, "Sign in, or send a valid API token as a bearer.")
+
+// Authenticate returns the holder of a grant, acting in the team with that id
+// or, if it is empty, the first that they joined.
+func (s *Service) Authenticate(ctx context.Context, kind GrantKind, secret, teamID string) (access.Caller, error) {
+	return s.caller(ctx, teamID, `g.hash = $3 AND g.kind = $4`, token.Hash(secret), kind)
+}
+
+// Resume returns the holder of a grant that was presented earlier, if it is still good.
+func (s *Service) Resume(ctx context.Context, grantID, teamID string) (access.Caller, error) {
+	return s.caller(ctx, teamID, `g.id = $3`, postgres.ID(grantID))
+}
+
+func (s *Service) caller(ctx context.Context, teamID, match string, args ...any) (c access.Caller, err error) {
+	err = s.DB.QueryRow(ctx, `
+		SELECT g.id, g.user_id, coalesce(m.team_id::text, ''), coalesce(m.role, '')
+		FROM grants g LEFT JOIN members m ON m.user_id = g.user_id AND ($1 OR m.team_id = $2)
+		WHERE g.expires_at > now() AND `+match+` ORDER BY m.created_at LIMIT 1`,
+		append([]any{teamID == "", postgres.ID(teamID)}, args...)...).Scan(&c.GrantID, &c.UserID, &c.TeamID, &c.Role)
+	switch {
+	case errors.Is(err, pgx.ErrNoRows):
+		return access.Caller{}, errSignedOut
+	case err == nil && c.TeamID == "":
+		return access.Caller{}, fault.New(fault.NotFound, "You are in no such team.")
+	}
+	return c, err
+}
+
+// Me describes the caller.
+func (s *Service) Me(ctx context.Context, c access.Caller) (protocol.Me, error) {
+	me := protocol.Me{ID: c.UserID, Team: protocol.Team{ID: c.TeamID, Role: string(c.Role)}}
+	err := s.DB.QueryRow(ctx, `SELECT u.login, u.name, u.email, t.name FROM users u, teams t WHERE u.id = $1 AND t.id = $2`,
+		c.UserID, c.TeamID).Scan(&me.Login, &me.Name, &me.Email, &me.Team.Name)
+	return me, err
+}
+
+// SignOut ends a session. It is no error if that has ended already.
+func (s *Service) SignOut(ctx context.Context, secret string) error {
+	return pgx.BeginFunc(ctx, s.DB, func(tx pgx.Tx) error {
+		var userID string
+		err := tx.QueryRow(ctx, `DELETE FROM grants WHERE hash = $1 AND kind = $2 RETURNING user_id`,
+			token.Hash(secret), Session).Scan(&userID)
+		if errors.Is(err, pgx.ErrNoRows) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		return audit.Record(ctx, tx, audit.Entry{UserID: userID, Action: "user.sign_out"})
+	})
+}
+
+func grant(ctx context.Context, tx pgx.Tx, kind GrantKind, userID string, lifetime time.Duration) (string, error) {
+	secret := token.Opaque("berth_" + string(kind) + "_")
+	_, err := tx.Exec(ctx, `
+		WITH swept AS (DELETE FROM grants WHERE user_id = $3 AND expires_at < now())
+		INSERT INTO grants (kind, hash, user_id, expires_at) VALUES ($1, $2, $3, now() + $4)`,
+		kind, token.Hash(secret), userID, lifetime)
+	return secret, err
+}

@@ -1,0 +1,161 @@
+package identity
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/github"
+	"github.com/berth/berth/pkg/controlplane/internal/token"
+)
+
+const claimLifetime = 24 * time.Hour
+
+// person is who is signing in. The issuer and subject identify them; the rest may change.
+type person struct {
+	issuer, subject    string
+	login, name, email string
+}
+
+// Claimed reports whether anyone has become the installation's first owner.
+func (s *Service) Claimed(ctx context.Context) (claimed bool, err error) {
+	err = s.DB.QueryRow(ctx, `SELECT EXISTS (SELECT FROM users WHERE founder AND issuer <> $1)`, developer.issuer).Scan(&claimed)
+	return claimed, err
+}
+
+// NewClaim returns the secret of a link that makes its first user the owner.
+func (s *Service) NewClaim(ctx context.Context) (string, error) {
+	secret := token.Opaque("")
+	_, err := s.DB.Exec(ctx, `INSERT INTO links (hash, purpose, expires_at) VALUES ($1, 'claim', now() + $2)`,
+		token.Hash(secret), claimLifetime)
+	return secret, err
+}
+
+// SignIn completes a sign-in with GitHub and returns the new session's secret.
+// claim is the secret of the link that the visitor came by, if any.
+func (s *Service) SignIn(ctx context.Context, code, claim string) (session string, err error) {
+	account, err := s.GitHub.Exchange(ctx, code)
+	if err != nil {
+		return "", err
+	}
+	p := person{
+		issuer: s.GitHub.Issuer(), subject: account.ID,
+		login: printable(account.Login), name: printable(cmp.Or(account.Name, account.Login)), email: printable(account.Email),
+	}
+	// Asked before the transaction, which must not wait on GitHub.
+	listed, listErr := s.listed(ctx, account)
+
+	err = pgx.BeginFunc(ctx, s.DB, func(tx pgx.Tx) error {
+		founder, err := isFounder(ctx, tx, p, claim)
+		if err != nil {
+			return err
+		}
+		if !founder {
+			if err := cmp.Or(requireTeam(ctx, tx), listErr); err != nil {
+				return err
+			}
+			if !listed {
+				return fault.New(fault.Forbidden, "The GitHub account %s is not allowed here. Ask the operator to add it to BERTH_ALLOWED_USERS, or its organisation to BERTH_ALLOWED_ORGS.", p.login)
+			}
+		}
+		session, err = startSession(ctx, tx, p, founder)
+		return err
+	})
+	if fault.Is(err, fault.Forbidden) {
+		err = errors.Join(err, s.recordRefusal(ctx, p))
+	}
+	return session, err
+}
+
+func (s *Service) listed(ctx context.Context, account *github.Account) (bool, error) {
+	if slices.ContainsFunc(s.AllowedUsers, func(login string) bool { return strings.EqualFold(login, account.Login) }) {
+		return true, nil
+	}
+	return account.InAny(ctx, s.AllowedOrgs)
+}
+
+// isFounder spends the claim if it is good, and every other claim with it.
+func isFounder(ctx context.Context, tx pgx.Tx, p person, claim string) (founder bool, err error) {
+	if claim != "" {
+		if _, err := tx.Exec(ctx, `LOCK links IN SHARE ROW EXCLUSIVE MODE`); err != nil {
+			return false, err
+		}
+		tag, err := tx.Exec(ctx, `
+			DELETE FROM links WHERE purpose = 'claim'
+			AND EXISTS (SELECT FROM links WHERE purpose = 'claim' AND hash = $1 AND expires_at > now())`, token.Hash(claim))
+		if err != nil || tag.RowsAffected() > 0 {
+			return err == nil, err
+		}
+	}
+	err = tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM users WHERE founder AND issuer = $1 AND subject = $2)`,
+		p.issuer, p.subject).Scan(&founder)
+	return founder, err
+}
+
+func requireTeam(ctx context.Context, tx pgx.Tx) error {
+	var exists bool
+	if err := tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM teams)`).Scan(&exists); err != nil || exists {
+		return err
+	}
+	return fault.New(fault.Forbidden, "This Berth has no owner yet. Open the link that the control plane printed when it started; restart it for a new one.")
+}
+
+func (s *Service) recordRefusal(ctx context.Context, p person) error {
+	var teamID string
+	err := s.DB.QueryRow(ctx, `SELECT coalesce((SELECT id::text FROM teams ORDER BY created_at LIMIT 1), '')`).Scan(&teamID)
+	if err != nil {
+		return err
+	}
+	return audit.Record(ctx, s.DB, audit.Entry{TeamID: teamID, Action: "user.sign_in", Refused: true, Subject: p.login})
+}
+
+func startSession(ctx context.Context, tx pgx.Tx, p person, founder bool) (string, error) {
+	userID, teamID, err := admit(ctx, tx, p, founder)
+	if err != nil {
+		return "", err
+	}
+	if err := audit.Record(ctx, tx, audit.Entry{TeamID: teamID, UserID: userID, Action: "user.sign_in", Subject: p.login}); err != nil {
+		return "", err
+	}
+	return grant(ctx, tx, Session, userID, SessionLifetime)
+}
+
+// admit creates or updates the user and makes them a member of the first team,
+// which a founder creates if need be, and owns.
+func admit(ctx context.Context, tx pgx.Tx, p person, founder bool) (userID, teamID string, err error) {
+	err = tx.QueryRow(ctx, `
+		INSERT INTO users (issuer, subject, login, name, email, founder) VALUES ($1, $2, $3, $4, $5, $6)
+		ON CONFLICT (issuer, subject) DO UPDATE SET login = $3, name = $4, email = $5, founder = $6
+		RETURNING id`, p.issuer, p.subject, p.login, p.name, p.email, founder).Scan(&userID)
+	if err != nil {
+		return "", "", err
+	}
+	role := access.Member
+	if founder {
+		role = access.Owner
+		if _, err := tx.Exec(ctx, `INSERT INTO teams (name) SELECT $1 WHERE NOT EXISTS (SELECT FROM teams)`, p.login); err != nil {
+			return "", "", err
+		}
+	}
+	err = tx.QueryRow(ctx, `
+		INSERT INTO members (user_id, team_id, role) SELECT $1, id, $2 FROM teams ORDER BY created_at LIMIT 1
+		ON CONFLICT (user_id, team_id) DO UPDATE SET role = CASE WHEN $3 THEN excluded.role ELSE members.role END
+		RETURNING team_id`, userID, role, founder).Scan(&teamID)
+	return userID, teamID, err
+}
+
+// printable bounds a profile's text and drops its control characters.
+func printable(text string) string {
+	const maxRunes = 255
+	runes := slices.DeleteFunc([]rune(text), unicode.IsControl)
+	return string(runes[:min(len(runes), maxRunes)])
+}

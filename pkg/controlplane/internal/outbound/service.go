@@ -1,0 +1,48 @@
+// Package outbound is the only way out of the control plane.
+//
+// A service that the operator configured gets a client that reaches that
+// service's hosts and no other, whatever a reply or a redirect asks for.
+package outbound
+
+import (
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"time"
+)
+
+const (
+	serviceTimeout  = 30 * time.Second
+	maxServiceReply = 8 << 20
+)
+
+// Service returns a client for the service at those addresses.
+func Service(addresses ...string) *http.Client {
+	t := serviceTransport{next: http.DefaultTransport.(*http.Transport).Clone()}
+	for _, address := range addresses {
+		if u, err := url.Parse(address); err == nil {
+			t.origins = append(t.origins, u.Scheme+"://"+u.Host)
+		}
+	}
+	return &http.Client{Transport: t, Timeout: serviceTimeout}
+}
+
+type serviceTransport struct {
+	next    http.RoundTripper
+	origins []string
+}
+
+func (t serviceTransport) RoundTrip(req *http.Request) (*http.Response, error) {
+	if origin := req.URL.Scheme + "://" + req.URL.Host; !slices.Contains(t.origins, origin) {
+		if req.Body != nil {
+			_ = req.Body.Close()
+		}
+		return nil, fmt.Errorf("%s is not an address configured for this service", origin)
+	}
+	reply, err := t.next.RoundTrip(req)
+	if err == nil {
+		reply.Body = http.MaxBytesReader(nil, reply.Body, maxServiceReply)
+	}
+	return reply, err
+}

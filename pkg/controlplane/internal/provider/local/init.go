@@ -1,0 +1,163 @@
+//go:build linux
+
+package local
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"os/signal"
+	"path/filepath"
+	"runtime"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// agentGaveUp is the exit status of an agent that a restart would not help.
+	agentGaveUp  = 3
+	restartDelay = time.Second
+	agentGrace   = 4 * time.Second
+)
+
+// InitName is the name under which the control plane's binary must call Init.
+const InitName = "berth-init"
+
+// Init is the whole life of a machine's first process. It does for the agent
+// what systemd does on a VM, and takes every other process with it when it ends.
+func Init() {
+	runtime.LockOSThread() // "no new privileges" is a thread's setting, which its children inherit
+	signals := make(chan os.Signal, 16)
+	signal.Notify(signals, unix.SIGTERM, unix.SIGCHLD)
+
+	word := os.NewFile(3, "word")
+	unix.CloseOnExec(3)
+	agent, lock, err := prepare()
+	if err != nil {
+		_, _ = word.WriteString(err.Error())
+		os.Exit(1)
+	}
+	defer lock.Close()
+	_, _ = word.WriteString(readyWord)
+	_ = word.Close()
+
+	if agent != nil {
+		if err := supervise(agent, signals); err != nil {
+			fmt.Fprintln(os.Stderr, "init:", err)
+		}
+	}
+	killChildren()
+}
+
+// prepare returns a function that makes the agent's command; nil for a probe.
+func prepare() (agent func() *exec.Cmd, lock *os.File, err error) {
+	var o orders
+	if err := json.NewDecoder(os.Stdin).Decode(&o); err != nil {
+		return nil, nil, err
+	}
+	if lock, err = o.Dir.claim(); err != nil {
+		return nil, nil, err
+	}
+	view := view{agent: o.Agent, state: o.Dir.state(), roots: o.Roots}
+	if o.Isolated {
+		if view, err = furnish(o); err != nil {
+			return nil, nil, err
+		}
+	}
+	// Orphans become our children even without a PID namespace, so none escapes killChildren.
+	if err := unix.Prctl(unix.PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0); err != nil {
+		return nil, nil, err
+	}
+	command := func(path string, args ...string) *exec.Cmd {
+		cmd := exec.Command(path, args...)
+		cmd.Env = []string{"PATH=" + o.Path, "BERTH_URL=" + o.PublicURL, "BERTH_BOOTSTRAP_TOKEN=" + o.BootstrapToken, "BERTH_STATE_DIR=" + view.state}
+		if view.roots != "" {
+			cmd.Env = append(cmd.Env, "SSL_CERT_FILE="+view.roots)
+		}
+		cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = os.Stdout, os.Stderr, view.identity
+		return cmd
+	}
+	if o.Agent == "" {
+		return nil, lock, command("/bin/sh", "-c", "true").Run()
+	}
+	return func() *exec.Cmd { return command(view.agent, "run") }, lock, nil
+}
+
+// view is where the agent finds things, and who it runs as.
+type view struct {
+	agent, state, roots string
+	identity            *syscall.SysProcAttr
+}
+
+// supervise keeps the agent running until it gives up or the machine is halted.
+func supervise(agent func() *exec.Cmd, signals <-chan os.Signal) error {
+	var pid int
+	var halting <-chan time.Time
+	start := time.After(0)
+	for {
+		select {
+		case <-start:
+			cmd := agent()
+			if err := cmd.Start(); err != nil {
+				return err
+			}
+			pid = cmd.Process.Pid
+			_ = cmd.Process.Release() // reap does the waiting
+		case <-halting:
+			return errors.New("the agent did not stop in time")
+		case s := <-signals:
+			if s == unix.SIGTERM && halting == nil {
+				if pid == 0 {
+					return nil
+				}
+				_ = unix.Kill(pid, unix.SIGTERM)
+				halting = time.After(agentGrace)
+			}
+			if status, ended := reap(pid); ended {
+				if halting != nil || status.ExitStatus() == agentGaveUp {
+					return nil
+				}
+				pid, start = 0, time.After(restartDelay)
+			}
+		}
+	}
+}
+
+// reap collects every child that has ended, and reports on one of them.
+func reap(watched int) (status unix.WaitStatus, ended bool) {
+	for {
+		var s unix.WaitStatus
+		pid, _ := unix.Wait4(-1, &s, unix.WNOHANG, nil)
+		if pid <= 0 {
+			return status, ended
+		}
+		if pid == watched {
+			status, ended = s, true
+		}
+	}
+}
+
+// killChildren repeats until there are none, since each death may hand us orphans.
+func killChildren() {
+	self := strconv.Itoa(os.Getpid())
+	for {
+		stats, _ := filepath.Glob("/proc/[0-9]*/stat")
+		for _, path := range stats {
+			// The parent is the second field after the name, which is in brackets and may hold anything.
+			stat, _ := os.ReadFile(path)
+			fields := strings.Fields(string(stat[strings.LastIndexByte(string(stat), ')')+1:]))
+			if pid, err := strconv.Atoi(filepath.Base(filepath.Dir(path))); err == nil && len(fields) > 1 && fields[1] == self {
+				_ = unix.Kill(pid, unix.SIGKILL)
+			}
+		}
+		if _, err := unix.Wait4(-1, nil, 0, nil); errors.Is(err, unix.ECHILD) {
+			return
+		}
+	}
+}

@@ -1,0 +1,152 @@
+//go:build linux
+
+// Package local runs workspaces on the control plane's own machine, for development.
+//
+// A "machine" here is a directory and a small init process that keeps the real
+// agent running in it, inside Linux namespaces where those are to be had. Like
+// a VM it outlives a control plane that is killed, and the next one adopts it.
+package local
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/provider"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// Config says where local workspaces live and what they may not see.
+type Config struct {
+	Dir       string
+	PublicURL string
+	// Agent returns the path of the vmagent binary.
+	Agent func() (string, error)
+	// Hidden is directories that workspaces must not see.
+	Hidden []string
+	Log    *slog.Logger
+}
+
+// Provider is the local provider.
+type Provider struct {
+	cfg      Config
+	isolated bool
+	reapers  sync.WaitGroup
+}
+
+// New finds out whether workspaces can be isolated here.
+func New(cfg Config) (*Provider, error) {
+	if err := os.MkdirAll(cfg.Dir, 0o700); err != nil {
+		return nil, err
+	}
+	p := &Provider{cfg: cfg}
+	if err := p.probe(); err != nil {
+		cfg.Log.Warn("local workspaces will not be isolated: Linux namespaces are not available", "error", err)
+	} else {
+		p.isolated = true
+	}
+	return p, nil
+}
+
+// Info implements provider.Provider.
+func (p *Provider) Info() provider.Info {
+	info := provider.Info{ID: "local", Title: "This computer", PollInterval: 200 * time.Millisecond}
+	if !p.isolated {
+		info.Notice = "This workspace is not isolated: Linux namespaces are not available here, so it can read your files and Berth's data, keys included."
+	}
+	return info
+}
+
+// Offers implements provider.Provider.
+func (p *Provider) Offers(context.Context, string) ([]protocol.Offer, error) { return nil, nil }
+
+// Plan implements provider.Provider.
+func (p *Provider) Plan(_ context.Context, m provider.Machine) (protocol.Offer, error) {
+	if m.ServerType != "" || m.Location != "" {
+		return protocol.Offer{}, fault.New(fault.Invalid, "The local provider has no server types or locations. Leave them out.")
+	}
+	_, err := p.cfg.Agent()
+	return protocol.Offer{}, err
+}
+
+// Create implements provider.Provider.
+func (p *Provider) Create(ctx context.Context, m provider.Machine, bootstrapToken string) (provider.State, error) {
+	dir := p.dir(m.WorkspaceID)
+	if dir.pid() == 0 {
+		if err := p.boot(dir, record{Name: m.Name, BootstrapToken: bootstrapToken}); err != nil {
+			return provider.State{}, err
+		}
+	}
+	return p.Inspect(ctx, m)
+}
+
+// Inspect implements provider.Provider.
+func (p *Provider) Inspect(_ context.Context, m provider.Machine) (provider.State, error) {
+	state, dir := provider.State{ID: m.WorkspaceID, Power: provider.Off}, p.dir(m.WorkspaceID)
+	if dir.pid() != 0 {
+		state.Power = provider.Running
+	} else if _, err := os.Stat(dir.record()); errors.Is(err, fs.ErrNotExist) {
+		state.Power = provider.Absent
+	}
+	return state, nil
+}
+
+// Delete implements provider.Provider.
+func (p *Provider) Delete(_ context.Context, m provider.Machine) (bool, error) {
+	dir := p.dir(m.WorkspaceID)
+	if err := dir.halt(); err != nil {
+		return false, err
+	}
+	return true, dir.remove()
+}
+
+// Resume brings back the workspaces of an earlier run.
+func (p *Provider) Resume() {
+	p.each("start", func(dir machineDir) error {
+		var r record
+		data, err := os.ReadFile(dir.record())
+		if err == nil {
+			err = json.Unmarshal(data, &r)
+		}
+		if err != nil || dir.pid() != 0 && r.PublicURL == p.cfg.PublicURL {
+			return err
+		}
+		if err := dir.halt(); err != nil {
+			return err
+		}
+		return p.boot(dir, r)
+	})
+}
+
+// Close stops every workspace, keeping its files.
+func (p *Provider) Close() {
+	p.each("stop", machineDir.halt)
+	p.reapers.Wait()
+}
+
+func (p *Provider) each(verb string, do func(machineDir) error) {
+	entries, err := os.ReadDir(p.cfg.Dir)
+	if err != nil {
+		p.cfg.Log.Error("cannot list local workspaces", "error", err)
+	}
+	var all sync.WaitGroup
+	for _, entry := range entries {
+		all.Go(func() {
+			if err := do(p.dir(entry.Name())); err != nil {
+				p.cfg.Log.Error("cannot "+verb+" a local workspace", "workspace", entry.Name(), "error", err)
+			}
+		})
+	}
+	all.Wait()
+}
+
+func (p *Provider) dir(workspaceID string) machineDir {
+	return machineDir(filepath.Join(p.cfg.Dir, workspaceID))
+}

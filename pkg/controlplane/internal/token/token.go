@@ -1,0 +1,77 @@
+// Package token mints JWTs and opaque tokens.
+//
+// JWTs are RS256 and nothing else. Their keys are made on first start, kept
+// sealed in Postgres, and published as a JWKS so that agents can check tokens
+// without asking.
+package token
+
+import (
+	"crypto/rand"
+	"errors"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// Kind is an audience and how long its tokens last.
+type Kind struct {
+	Audience string
+	Lifetime time.Duration
+}
+
+// The kinds of JWT.
+var (
+	Terminal = Kind{protocol.AudienceTerminal, 5 * time.Minute}
+	Callback = Kind{protocol.AudienceCallback, 10 * time.Minute}
+)
+
+// Signer signs and checks JWTs.
+type Signer struct {
+	issuer string
+	keys   []signingKey // newest first; that one signs
+}
+
+// Sign completes claims, which name the subject and workspace, and signs them.
+func (s *Signer) Sign(kind Kind, claims *protocol.Claims) (string, error) {
+	now := time.Now()
+	claims.Issuer = s.issuer
+	claims.Audience = jwt.ClaimStrings{kind.Audience}
+	claims.IssuedAt = jwt.NewNumericDate(now)
+	claims.ExpiresAt = jwt.NewNumericDate(now.Add(kind.Lifetime))
+	claims.ID = rand.Text()
+	t := jwt.NewWithClaims(jwt.SigningMethodRS256, claims)
+	t.Header["kid"] = s.keys[0].id
+	return t.SignedString(s.keys[0].private)
+}
+
+// Verify returns the claims of a live token of that kind.
+func (s *Signer) Verify(kind Kind, text string) (*protocol.Claims, error) {
+	var claims protocol.Claims
+	_, err := jwt.ParseWithClaims(text, &claims, s.publicKey,
+		jwt.WithValidMethods([]string{jwt.SigningMethodRS256.Alg()}),
+		jwt.WithIssuer(s.issuer), jwt.WithAudience(kind.Audience), jwt.WithExpirationRequired())
+	switch {
+	case errors.Is(err, jwt.ErrTokenExpired):
+		return nil, fault.New(fault.Unauthenticated, "The token has expired. Ask for a new one.")
+	case err != nil:
+		return nil, fault.New(fault.Unauthenticated, "This needs a valid %s token.", kind.Audience)
+	}
+	return &claims, nil
+}
+
+func (s *Signer) publicKey(t *jwt.Token) (any, error) {
+	for _, k := range s.keys {
+		if t.Header["kid"] == k.id {
+			return &k.private.PublicKey, nil
+		}
+	}
+	return nil, errors.New("unknown key")
+}
+
+func init() {
+	// A lone audience is written as a string, which every JWT reader takes.
+	jwt.MarshalSingleStringAsArray = false
+}

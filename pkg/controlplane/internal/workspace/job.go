@@ -1,0 +1,115 @@
+package workspace
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/riverqueue/river"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+)
+
+const (
+	stepTimeout = 2 * time.Minute
+	retryDelay  = 3 * time.Second
+
+	// A workspace that no job has touched for abandonedAfter gets a new one.
+	// River would rescue a killed replica's job too, but only much later.
+	abandonedAfter = 30 * time.Second
+	sweepInterval  = 15 * time.Second
+)
+
+// driveArgs is the job that drives one workspace until it has no phase left.
+type driveArgs struct {
+	WorkspaceID string `json:"workspaceId"`
+}
+
+func (driveArgs) Kind() string { return "workspace.drive" }
+
+type sweepArgs struct{}
+
+func (sweepArgs) Kind() string { return "workspace.sweep" }
+
+// Register adds this package's jobs to a River configuration.
+func (s *Service) Register(cfg *river.Config) {
+	cfg.JobTimeout = stepTimeout + time.Minute
+	river.AddWorker(cfg.Workers, river.WorkFunc(s.drive))
+	river.AddWorker(cfg.Workers, river.WorkFunc(func(ctx context.Context, _ *river.Job[sweepArgs]) error {
+		return s.Resume(ctx, abandonedAfter)
+	}))
+	cfg.PeriodicJobs = append(cfg.PeriodicJobs, river.NewPeriodicJob(river.PeriodicInterval(sweepInterval),
+		func() (river.JobArgs, *river.InsertOpts) { return sweepArgs{}, &river.InsertOpts{MaxAttempts: 1} }, nil))
+}
+
+// enqueue gives the workspace a new job. Any earlier one sees that, and ends.
+func (s *Service) enqueue(ctx context.Context, tx pgx.Tx, r *row) error {
+	inserted, err := s.Jobs.InsertTx(ctx, tx, driveArgs{r.ID}, nil)
+	if err != nil {
+		return err
+	}
+	r.JobID, r.DrivenAt = &inserted.Job.ID, new(time.Now())
+	return nil
+}
+
+// Resume gives a new job to each workspace whose work has stood still for that long.
+func (s *Service) Resume(ctx context.Context, still time.Duration) error {
+	stalled, err := query(ctx, s.DB, `phase <> '' AND driven_at <= $1 ORDER BY driven_at LIMIT 1000`, time.Now().Add(-still))
+	for _, r := range stalled {
+		// One failure must not keep the rest waiting.
+		_, failure := s.update(ctx, r.ID, func(tx pgx.Tx, r *row) error { return s.enqueue(ctx, tx, r) })
+		if !fault.Is(failure, fault.NotFound) {
+			err = errors.Join(err, failure)
+		}
+	}
+	return err
+}
+
+func (s *Service) drive(ctx context.Context, job *river.Job[driveArgs]) error {
+	id := job.Args.WorkspaceID
+	unlock, err := s.lockMachine(ctx, id)
+	if err != nil {
+		return err
+	}
+	if unlock == nil {
+		return river.JobSnooze(time.Second)
+	}
+	defer unlock()
+
+	r, err := load(ctx, s.DB, id, "")
+	for err == nil && r.Phase != idle && *r.JobID == job.ID {
+		var wait time.Duration
+		if r, wait, err = s.advance(ctx, r); err == nil && wait > 0 {
+			return river.JobSnooze(wait)
+		}
+	}
+	if fault.Is(err, fault.NotFound) {
+		return nil
+	}
+	return err
+}
+
+// lockMachine keeps two jobs from calling a provider about one machine at once,
+// as a delete overtaking a create would leak it. The lock dies with its
+// connection, so with its replica. unlock is nil if another job holds it.
+func (s *Service) lockMachine(ctx context.Context, id string) (unlock func(), err error) {
+	conn, err := s.DB.Acquire(ctx)
+	if err != nil {
+		return nil, err
+	}
+	release := func() {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
+		defer cancel()
+		if _, err := conn.Exec(ctx, `SELECT pg_advisory_unlock_all()`); err != nil {
+			_ = conn.Conn().Close(ctx)
+		}
+		conn.Release()
+	}
+	var locked bool
+	if err = conn.QueryRow(ctx, `SELECT pg_try_advisory_lock(hashtextextended($1, 0))`, id).Scan(&locked); !locked {
+		release()
+		return nil, err
+	}
+	return release, nil
+}

@@ -1,0 +1,128 @@
+package workspace
+
+import (
+	"slices"
+	"time"
+
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// phase is the work under way on a workspace. Every phase has a deadline.
+type phase string
+
+const (
+	idle         phase = ""
+	phaseMachine phase = "machine" // asking the provider for one
+	phaseBoot    phase = "boot"    // waiting for it to run
+	phaseAgent   phase = "agent"   // waiting for its tunnel
+	phaseSetup   phase = "setup"   // waiting for the clone to end
+	phaseDiscard phase = "discard" // removing the machine of a workspace that never came up
+	phaseDelete  phase = "delete"
+)
+
+// provisioning is the phases that bring a workspace up, in order.
+var provisioning = []phase{phaseMachine, phaseBoot, phaseAgent, phaseSetup}
+
+var phases = map[phase]struct {
+	limit time.Duration
+	// title names its step on the page, if it has one.
+	title string
+	// overdue is what the user is told when the limit passes.
+	overdue string
+}{
+	phaseMachine: {5 * time.Minute, "Create the machine",
+		"The provider did not create the machine in time. Delete this workspace and try again."},
+	phaseBoot: {5 * time.Minute, "Start the machine",
+		"The machine did not start in time. Delete this workspace and try again, perhaps in another location."},
+	phaseAgent: {bootstrapLifetime + time.Minute, "Connect the agent",
+		"The machine started, but its agent never called. Check that Berth's public URL can be reached from the internet, with a trusted certificate."},
+	phaseSetup:   {limit: 30 * time.Minute},
+	phaseDiscard: {limit: 30 * time.Minute, overdue: deletionOverdue},
+	phaseDelete:  {limit: 30 * time.Minute, overdue: deletionOverdue},
+}
+
+const deletionOverdue = "The machine could not be deleted in time, and may still be billed. Delete the workspace again."
+
+func (r *row) enter(p phase) {
+	now := time.Now().UTC()
+	r.Phase, r.Deadline = p, nil
+	if p != idle {
+		r.Deadline = new(now.Add(phases[p].limit))
+	}
+	if step := r.step(); step != nil {
+		step.Status, step.StartedAt = protocol.StepRunning, now
+	}
+}
+
+// step returns the present phase's step, if it has one.
+func (r *row) step() *protocol.Step {
+	i := slices.IndexFunc(r.Steps, func(s protocol.Step) bool { return s.Name == string(r.Phase) })
+	if i < 0 {
+		return nil
+	}
+	return &r.Steps[i]
+}
+
+func (r *row) endStep(status, output string) {
+	if step := r.step(); step != nil {
+		step.Status, step.Output, step.FinishedAt = status, output, time.Now().UTC()
+	}
+}
+
+func (r *row) overdue() bool {
+	return r.Deadline != nil && time.Now().After(*r.Deadline)
+}
+
+func (r *row) beginProvisioning() {
+	r.Status, r.Error, r.Steps = protocol.StatusProvisioning, "", nil
+	for _, p := range provisioning {
+		if title := phases[p].title; title != "" {
+			r.Steps = append(r.Steps, protocol.Step{Name: string(p), Title: title, Status: protocol.StepPending})
+		}
+	}
+	r.enter(provisioning[0])
+}
+
+// complete notes that a phase of provisioning is over, and so all before it.
+// News may come late or twice: a quick agent calls before its provider answers.
+func (r *row) complete(done phase) {
+	for {
+		i := slices.Index(provisioning, r.Phase)
+		if i < 0 || i > slices.Index(provisioning, done) {
+			return
+		}
+		r.endStep(protocol.StepDone, "")
+		if i == len(provisioning)-1 {
+			r.Status = protocol.StatusRunning
+			r.enter(idle)
+			return
+		}
+		r.enter(provisioning[i+1])
+	}
+}
+
+func (r *row) beginDeleting() {
+	r.endStep(protocol.StepFailed, "Cancelled.")
+	r.Status, r.Error = protocol.StatusDeleting, ""
+	r.enter(phaseDelete)
+}
+
+// fail ends the present phase. A machine that never came up holds no work, so
+// it is discarded rather than left on the bill.
+func (r *row) fail(reason string) {
+	r.endStep(protocol.StepFailed, reason)
+	r.Status = protocol.StatusFailed
+	switch r.Phase {
+	case phaseDelete:
+		r.Error = reason
+		r.enter(idle)
+	case phaseDiscard:
+		if r.Error != reason {
+			r.Error += " Its machine, if it has one, could not be removed: " + reason
+		}
+		r.enter(idle)
+	default:
+		r.Error = reason
+		r.enter(phaseDiscard)
+	}
+}

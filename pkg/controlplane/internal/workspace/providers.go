@@ -1,0 +1,95 @@
+package workspace
+
+import (
+	"context"
+	"strings"
+
+	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/provider"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// ListProviders returns the places where the caller can make a workspace.
+func (s *Service) ListProviders(ctx context.Context, c access.Caller) ([]protocol.Provider, error) {
+	if err := c.Check(access.CreateWorkspace, c.Own()); err != nil {
+		return nil, err
+	}
+	var all []protocol.Provider
+	for _, p := range s.Providers {
+		info := p.Info()
+		_, err := s.credentialFor(ctx, c.UserID, info)
+		if err != nil && !fault.Is(err, fault.Invalid) {
+			return nil, err
+		}
+		all = append(all, protocol.Provider{
+			ID: info.ID, Title: info.Title, CredentialKind: info.CredentialKind, Ready: err == nil, Notice: info.Notice,
+		})
+	}
+	return all, nil
+}
+
+// Offers returns what the caller's account can order from a provider.
+func (s *Service) Offers(ctx context.Context, c access.Caller, providerID string) ([]protocol.Offer, error) {
+	if err := c.Check(access.CreateWorkspace, c.Own()); err != nil {
+		return nil, err
+	}
+	p, err := s.provider(providerID)
+	if err != nil {
+		return nil, err
+	}
+	name, err := s.credentialFor(ctx, c.UserID, p.Info())
+	if err != nil {
+		return nil, err
+	}
+	credential, err := s.reveal(ctx, c.UserID, p.Info(), name)
+	if err != nil {
+		return nil, err
+	}
+	return p.Offers(ctx, credential)
+}
+
+func (s *Service) provider(id string) (provider.Provider, error) {
+	var offered []string
+	for _, p := range s.Providers {
+		if p.Info().ID == id {
+			return p, nil
+		}
+		offered = append(offered, p.Info().ID)
+	}
+	return nil, fault.New(fault.Invalid, "There is no provider %q here. This Berth offers: %s.", id, strings.Join(offered, ", "))
+}
+
+// credentialFor names the user's credential for a provider; "" if it needs none.
+func (s *Service) credentialFor(ctx context.Context, userID string, info provider.Info) (string, error) {
+	if info.CredentialKind == "" {
+		return "", nil
+	}
+	name, err := s.Vault.Latest(ctx, userID, info.CredentialKind)
+	if err == nil && name == "" {
+		err = errNoCredential(info)
+	}
+	return name, err
+}
+
+func (s *Service) reveal(ctx context.Context, userID string, info provider.Info, name string) (string, error) {
+	if name == "" {
+		return "", nil
+	}
+	values, err := s.Vault.Reveal(ctx, userID, info.CredentialKind)
+	if err == nil && values[name] == "" {
+		err = errNoCredential(info)
+	}
+	return values[name], err
+}
+
+func errNoCredential(info provider.Info) error {
+	return fault.New(fault.Invalid, "You have no %s token. Add one under Credentials first.", info.Title)
+}
+
+func (s *Service) machine(ctx context.Context, p provider.Provider, r *row) (provider.Machine, error) {
+	credential, err := s.reveal(ctx, r.OwnerID, p.Info(), r.ProviderCredential)
+	return provider.Machine{
+		WorkspaceID: r.ID, Name: r.Name, Credential: credential, ServerType: r.ServerType, Location: r.Location, ID: r.MachineID,
+	}, err
+}

@@ -1,0 +1,102 @@
+package workspace
+
+import (
+	"context"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/postgres"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// row is a workspace as it is stored, with its owner's profile.
+type row struct {
+	ID                 string
+	TeamID             string
+	OwnerID            string
+	Name               string
+	Repository         string
+	Branch             string
+	Provider           string
+	ProviderCredential string
+	ServerType         string
+	Location           string
+	CreatedAt          time.Time
+
+	OwnerLogin string
+	OwnerName  string
+	OwnerEmail string
+
+	// The rest is what change saves.
+	MachineID  string
+	Status     string
+	Error      string
+	Phase      phase
+	Deadline   *time.Time
+	JobID      *int64
+	DrivenAt   *time.Time
+	Steps      []protocol.Step
+	AgentSteps []protocol.Step
+	AgentReady bool
+	DeletedAt  *time.Time
+}
+
+func (r *row) resource() access.Resource {
+	return access.Resource{TeamID: r.TeamID, OwnerID: r.OwnerID}
+}
+
+func (r *row) entry(c access.Caller, action string) audit.Entry {
+	return audit.Entry{TeamID: r.TeamID, UserID: c.UserID, WorkspaceID: r.ID, Action: action, Subject: r.Name}
+}
+
+var errNoSuch = fault.New(fault.NotFound, "There is no such workspace. It may have been deleted.")
+
+// query returns the workspaces, other than deleted ones, that meet a condition.
+func query(ctx context.Context, q postgres.Querier, condition string, args ...any) ([]*row, error) {
+	rows, _ := q.Query(ctx, `
+		SELECT w.*, u.login AS owner_login, u.name AS owner_name, u.email AS owner_email
+		FROM workspaces w JOIN users u ON u.id = w.owner_id
+		WHERE w.deleted_at IS NULL AND `+condition, args...)
+	return pgx.CollectRows(rows, pgx.RowToAddrOfStructByName[row])
+}
+
+func load(ctx context.Context, q postgres.Querier, id, lock string) (*row, error) {
+	found, err := query(ctx, q, `w.id = $1 `+lock, postgres.ID(id))
+	if err != nil {
+		return nil, err
+	}
+	if len(found) == 0 {
+		return nil, errNoSuch
+	}
+	return found[0], nil
+}
+
+// update changes a workspace in a transaction of its own.
+func (s *Service) update(ctx context.Context, id string, edit func(pgx.Tx, *row) error) (r *row, err error) {
+	err = pgx.BeginFunc(ctx, s.DB, func(tx pgx.Tx) error {
+		r, err = change(ctx, tx, id, func(r *row) error { return edit(tx, r) })
+		return err
+	})
+	return r, err
+}
+
+// change locks a workspace, edits it and saves it.
+func change(ctx context.Context, tx pgx.Tx, id string, edit func(*row) error) (*row, error) {
+	r, err := load(ctx, tx, id, `FOR NO KEY UPDATE OF w`)
+	if err != nil {
+		return nil, err
+	}
+	if err := edit(r); err != nil {
+		return nil, err
+	}
+	_, err = tx.Exec(ctx, `
+		UPDATE workspaces SET machine_id = $2, status = $3, error = $4, phase = $5, deadline = $6, job_id = $7, driven_at = $8,
+			steps = coalesce($9, '[]'::jsonb), agent_steps = coalesce($10, '[]'::jsonb), agent_ready = $11, deleted_at = $12
+		WHERE id = $1`,
+		r.ID, r.MachineID, r.Status, r.Error, r.Phase, r.Deadline, r.JobID, r.DrivenAt, r.Steps, r.AgentSteps, r.AgentReady, r.DeletedAt)
+	return r, err
+}

@@ -1,0 +1,59 @@
+package workspace
+
+import (
+	"net/url"
+	"regexp"
+	"strings"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// These list what is allowed, and none of it means anything to a shell, to YAML
+// or as an option. Nothing downstream relies on that; it is one layer of two.
+var (
+	namePattern     = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,62}$`)
+	choicePattern   = regexp.MustCompile(`^[A-Za-z0-9._-]*$`)
+	githubPattern   = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]*/[A-Za-z0-9._-]*[A-Za-z0-9_-][A-Za-z0-9._-]*$`)
+	cloneURLPattern = regexp.MustCompile(`^https?://([A-Za-z0-9][A-Za-z0-9._-]*|\[[0-9A-Fa-f:.]+\])(:[0-9]{1,5})?/[A-Za-z0-9._~%+@/-]+$`)
+	branchPattern   = regexp.MustCompile(`^[\p{L}\p{N}_][\p{L}\p{M}\p{N}._+@#=,/-]*$`)
+	// What git-check-ref-format forbids among those characters.
+	badRefPattern = regexp.MustCompile(`\.\.|//|/\.|\.lock(/|$)|[./]$`)
+)
+
+// validate returns the request with pasted whitespace dropped.
+func validate(in protocol.WorkspaceInput) (protocol.WorkspaceInput, error) {
+	in.Repository, in.Branch = strings.TrimSpace(in.Repository), strings.TrimSpace(in.Branch)
+	switch {
+	case !namePattern.MatchString(in.Name):
+		return in, fault.New(fault.Invalid, "A workspace's name has at most 63 letters, digits, '.', '_' and '-', and starts with a letter or digit.")
+	case !choicePattern.MatchString(in.ServerType + in.Location):
+		return in, fault.New(fault.Invalid, "The server type and location must be names from the provider's offers.")
+	case in.Branch != "" && in.Repository == "":
+		return in, fault.New(fault.Invalid, "A branch needs a repository.")
+	case in.Branch != "" && (!branchPattern.MatchString(in.Branch) || badRefPattern.MatchString(in.Branch)):
+		return in, fault.New(fault.Invalid, "The branch must be a git branch name of letters, digits and ._+@#=,/- that starts with a letter, a digit or '_'.")
+	}
+	return in, validateRepository(in.Repository)
+}
+
+func validateRepository(repository string) error {
+	if repository == "" || githubPattern.MatchString(repository) {
+		return nil
+	}
+	u, err := url.Parse(repository)
+	switch {
+	case err == nil && u.User != nil:
+		return fault.New(fault.Invalid, "The repository's URL holds a user name or password, which would end up on the machine. Leave it out.")
+	case err != nil || !cloneURLPattern.MatchString(repository):
+		return fault.New(fault.Invalid, "The repository must be GitHub's owner/name, or an http:// or https:// clone URL with no query.")
+	}
+	return nil
+}
+
+func (s *Service) cloneURL(repository string) string {
+	if githubPattern.MatchString(repository) {
+		return s.GitHubURL + "/" + strings.TrimSuffix(repository, ".git") + ".git"
+	}
+	return repository
+}

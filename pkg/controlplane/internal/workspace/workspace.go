@@ -1,0 +1,219 @@
+// Package workspace is the life of a workspace: its machine, its agent's
+// identity, and the way to its terminals.
+//
+// The row is the truth. A request records what is wanted, a job moves the
+// machine one repeatable step at a time towards it, and the agent reports what
+// it has done. All three change the row through update, under its lock, so any
+// of them may come first, twice, or not at all.
+package workspace
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/riverqueue/river"
+
+	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/identity"
+	"github.com/berth/berth/pkg/controlplane/internal/keyring"
+	"github.com/berth/berth/pkg/controlplane/internal/postgres"
+	"github.com/berth/berth/pkg/controlplane/internal/provider"
+	"github.com/berth/berth/pkg/controlplane/internal/relay"
+	"github.com/berth/berth/pkg/controlplane/internal/token"
+	"github.com/berth/berth/pkg/controlplane/internal/vault"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+const maxWorkspaces = 100 // for one user
+
+// Service manages workspaces.
+type Service struct {
+	DB        *pgxpool.Pool
+	Jobs      *river.Client[pgx.Tx]
+	Ring      *keyring.Ring
+	Signer    *token.Signer
+	Vault     *vault.Vault
+	Identity  *identity.Service
+	Hub       *relay.Hub
+	Providers []provider.Provider
+	Log       *slog.Logger
+
+	PublicURL string
+	GitHubURL string
+	// Domain, if set, gives each workspace the host ws-{id}.Domain.
+	Domain string
+}
+
+// Create records a new workspace and starts making its machine.
+func (s *Service) Create(ctx context.Context, c access.Caller, in protocol.WorkspaceInput) (protocol.Workspace, error) {
+	if err := c.Check(access.CreateWorkspace, c.Own()); err != nil {
+		return protocol.Workspace{}, err
+	}
+	r, err := s.plan(ctx, c, in)
+	if err != nil {
+		return protocol.Workspace{}, err
+	}
+	err = pgx.BeginFunc(ctx, s.DB, func(tx pgx.Tx) error {
+		if err := insert(ctx, tx, r); err != nil {
+			return err
+		}
+		r, err = change(ctx, tx, r.ID, func(r *row) error {
+			r.beginProvisioning()
+			return s.enqueue(ctx, tx, r)
+		})
+		if err != nil {
+			return err
+		}
+		return audit.Record(ctx, tx, r.entry(c, "workspace.create"))
+	})
+	if err != nil {
+		return protocol.Workspace{}, err
+	}
+	return s.view(c, r), nil
+}
+
+// plan checks a request, with its provider too, before anything is stored or paid for.
+func (s *Service) plan(ctx context.Context, c access.Caller, in protocol.WorkspaceInput) (*row, error) {
+	in, err := validate(in)
+	if err != nil {
+		return nil, err
+	}
+	p, err := s.provider(in.Provider)
+	if err != nil {
+		return nil, err
+	}
+	r := &row{
+		ID: uuid.Must(uuid.NewV7()).String(), TeamID: c.TeamID, OwnerID: c.UserID,
+		Name: in.Name, Repository: in.Repository, Branch: in.Branch,
+		Provider: in.Provider, ServerType: in.ServerType, Location: in.Location,
+	}
+	if r.ProviderCredential, err = s.credentialFor(ctx, c.UserID, p.Info()); err != nil {
+		return nil, err
+	}
+	m, err := s.machine(ctx, p, r)
+	if err != nil {
+		return nil, err
+	}
+	offer, err := p.Plan(ctx, m)
+	r.ServerType, r.Location = offer.ServerType, offer.Location
+	return r, err
+}
+
+func insert(ctx context.Context, tx pgx.Tx, r *row) error {
+	// The vault takes the same lock, so the provider's token cannot go meanwhile.
+	if _, err := tx.Exec(ctx, `SELECT FROM users WHERE id = $1 FOR NO KEY UPDATE`, r.OwnerID); err != nil {
+		return err
+	}
+	tag, err := tx.Exec(ctx, `
+		INSERT INTO workspaces (id, team_id, owner_id, name, repository, branch, provider, provider_credential, server_type, location, status)
+		SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11
+		WHERE (SELECT count(*) FROM workspaces WHERE owner_id = $3 AND deleted_at IS NULL) < $12`,
+		r.ID, r.TeamID, r.OwnerID, r.Name, r.Repository, r.Branch, r.Provider, r.ProviderCredential, r.ServerType, r.Location,
+		protocol.StatusProvisioning, maxWorkspaces)
+	switch {
+	case postgres.IsUniqueViolation(err):
+		return fault.New(fault.Conflict, "You already have a workspace named %s. Choose another name.", r.Name)
+	case err == nil && tag.RowsAffected() == 0:
+		return fault.New(fault.Conflict, "You have %d workspaces, which is the limit. Delete one first.", maxWorkspaces)
+	}
+	return err
+}
+
+// Get returns one workspace.
+func (s *Service) Get(ctx context.Context, c access.Caller, id string) (protocol.Workspace, error) {
+	r, err := s.find(ctx, c, access.ReadWorkspace, id)
+	if err != nil {
+		return protocol.Workspace{}, err
+	}
+	return s.view(c, r), nil
+}
+
+// Page picks a page of workspaces, newest first.
+type Page struct {
+	Cursor string `query:"cursor" maxLength:"36"`
+	Limit  int    `query:"limit" minimum:"1" maximum:"200" default:"50"`
+}
+
+// List returns the team's workspaces.
+func (s *Service) List(ctx context.Context, c access.Caller, page Page) (list protocol.List[protocol.Workspace], err error) {
+	if err := c.Check(access.ReadWorkspace, c.Team()); err != nil {
+		return list, err
+	}
+	if page.Cursor == "" {
+		page.Cursor = uuid.Max.String()
+	} else if postgres.ID(page.Cursor) == nil {
+		return list, fault.New(fault.Invalid, "The cursor is not one that this list gave out.")
+	}
+	found, err := query(ctx, s.DB, `team_id = $1 AND w.id < $2 ORDER BY w.id DESC LIMIT $3`, c.TeamID, page.Cursor, page.Limit+1)
+	if err != nil {
+		return list, err
+	}
+	if len(found) > page.Limit {
+		found = found[:page.Limit]
+		list.NextCursor = &found[page.Limit-1].ID
+	}
+	list.Items = make([]protocol.Workspace, len(found))
+	for i, r := range found {
+		list.Items[i] = s.view(c, r)
+		list.Items[i].Steps = nil
+	}
+	return list, nil
+}
+
+// Delete cuts a workspace off at once and starts removing its machine.
+func (s *Service) Delete(ctx context.Context, c access.Caller, id string) (protocol.Workspace, error) {
+	if _, err := s.find(ctx, c, access.DeleteWorkspace, id); err != nil {
+		return protocol.Workspace{}, err
+	}
+	r, err := s.update(ctx, id, func(tx pgx.Tx, r *row) error {
+		if r.Status == protocol.StatusDeleting {
+			return nil
+		}
+		r.beginDeleting()
+		if err := revoke(ctx, tx, id); err != nil {
+			return err
+		}
+		if err := s.enqueue(ctx, tx, r); err != nil {
+			return err
+		}
+		return audit.Record(ctx, tx, r.entry(c, "workspace.delete"))
+	})
+	if err != nil {
+		return protocol.Workspace{}, err
+	}
+	s.Hub.Drop(id)
+	return s.view(c, r), nil
+}
+
+// find returns a workspace to which the caller may do that.
+func (s *Service) find(ctx context.Context, c access.Caller, a access.Action, id string) (*row, error) {
+	r, err := load(ctx, s.DB, id, "")
+	if err != nil {
+		return nil, err
+	}
+	if c.Check(access.ReadWorkspace, r.resource()) != nil {
+		return nil, errNoSuch
+	}
+	return r, c.Check(a, r.resource())
+}
+
+func (s *Service) view(c access.Caller, r *row) protocol.Workspace {
+	w := protocol.Workspace{
+		ID: r.ID, Name: r.Name, OwnerID: r.OwnerID, OwnerLogin: r.OwnerLogin,
+		Provider: r.Provider, Repository: r.Repository, Branch: r.Branch, ServerType: r.ServerType, Location: r.Location,
+		Status: r.Status, Connected: s.Hub.Connected(r.ID), Error: r.Error, CreatedAt: r.CreatedAt,
+	}
+	if p, err := s.provider(r.Provider); err == nil {
+		w.Notice = p.Info().Notice
+	}
+	if c.Check(access.UseWorkspace, r.resource()) == nil {
+		w.Steps = slices.Concat(r.Steps, r.AgentSteps)
+	}
+	return w
+}
