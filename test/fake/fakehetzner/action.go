@@ -1,0 +1,69 @@
+package fakehetzner
+
+import (
+	"net/http"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/hetznercloud/hcloud-go/v2/hcloud/schema"
+)
+
+type action struct {
+	schema.Action
+	machine   *Machine
+	pollsLeft int
+	finish    func()
+}
+
+// begin starts an action on a server. It is seen running by that many polls.
+func (s *Server) begin(c *call, command string, m *Machine, polls int, finish func()) schema.Action {
+	a := &action{machine: m, pollsLeft: polls, finish: finish, Action: schema.Action{
+		ID: s.nextID(), Command: command, Status: "running", Started: time.Now().UTC(),
+		Resources: []schema.ActionResourceReference{{ID: m.ID, Type: "server"}},
+	}}
+	c.project.actions = append(c.project.actions, a)
+	return a.Action
+}
+
+func (p *project) advance() {
+	for _, a := range p.actions {
+		if a.pollsLeft--; a.pollsLeft == 0 {
+			a.Status, a.Progress, a.Finished = "success", 100, new(time.Now().UTC())
+			a.finish()
+		}
+	}
+}
+
+// busy lists the servers, deleted ones too, on which an action still runs.
+func (p *project) busy() (machines []*Machine) {
+	for _, a := range p.actions {
+		if a.pollsLeft > 0 {
+			machines = append(machines, a.machine)
+		}
+	}
+	return machines
+}
+
+func listActions(c *call) reply {
+	ids := c.URL.Query()["id"]
+	if len(ids) == 0 {
+		return invalid("id", "Missing data for required field.")
+	}
+	var found []schema.Action
+	for _, a := range c.project.actions {
+		if slices.Contains(ids, strconv.FormatInt(a.ID, 10)) {
+			found = append(found, a.Action)
+		}
+	}
+	return page(c, "actions", found)
+}
+
+func getAction(c *call) reply {
+	for _, a := range c.project.actions {
+		if a.ID == c.id() {
+			return reply{http.StatusOK, schema.ActionGetResponse{Action: a.Action}}
+		}
+	}
+	return notFound("action")
+}

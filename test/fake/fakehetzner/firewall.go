@@ -1,0 +1,63 @@
+package fakehetzner
+
+import (
+	"fmt"
+	"net/http"
+	"slices"
+
+	"github.com/hetznercloud/hcloud-go/v2/hcloud/schema"
+)
+
+// Firewall is a set of rules. With no inbound one, it drops all that comes in.
+type Firewall struct {
+	Resource
+	Rules []schema.FirewallRule
+}
+
+func (s *Server) viewFirewall(c *call, f *Firewall) schema.Firewall {
+	view := schema.Firewall{ID: f.ID, Name: f.Name, Labels: f.Labels, Created: f.Created, Rules: f.Rules, AppliedTo: []schema.FirewallResource{}}
+	seen := map[int64]bool{}
+	for _, m := range slices.Concat(s.machines, c.project.busy()) {
+		if slices.Contains(m.Firewalls, f.ID) && !seen[m.ID] {
+			seen[m.ID] = true
+			view.AppliedTo = append(view.AppliedTo, schema.FirewallResource{Type: "server", Server: &schema.FirewallResourceServer{ID: m.ID}})
+		}
+	}
+	return view
+}
+
+func (s *Server) listFirewalls(c *call) reply {
+	return list(c, "firewalls", s.firewalls, func(f *Firewall) schema.Firewall { return s.viewFirewall(c, f) })
+}
+
+func (s *Server) createFirewall(c *call) reply {
+	var order schema.FirewallCreateRequest
+	if !c.decode(&order) {
+		return malformed()
+	}
+	for _, rule := range order.Rules {
+		inbound, outbound := rule.Direction == "in" && len(rule.SourceIPs) > 0, rule.Direction == "out" && len(rule.DestinationIPs) > 0
+		if !inbound && !outbound {
+			return invalid("rules", "A rule needs a direction and its addresses.")
+		}
+	}
+	common, refusal := admit(s, c, s.firewalls, order.Name, order.Labels)
+	if refusal != nil {
+		return *refusal
+	}
+	f := &Firewall{common, convert(order.Rules, func(r schema.FirewallRuleRequest) schema.FirewallRule { return schema.FirewallRule(r) })}
+	s.firewalls = append(s.firewalls, f)
+	return reply{http.StatusCreated, schema.FirewallCreateResponse{Firewall: s.viewFirewall(c, f), Actions: []schema.Action{}}}
+}
+
+func (s *Server) deleteFirewall(c *call) reply {
+	i := index(c, s.firewalls, c.id())
+	if i < 0 {
+		return notFound("firewall")
+	}
+	if len(s.viewFirewall(c, s.firewalls[i]).AppliedTo) > 0 {
+		return refuse(http.StatusUnprocessableEntity, "resource_in_use", fmt.Sprintf("firewall with ID %d is still in use", c.id()))
+	}
+	s.firewalls = slices.Delete(s.firewalls, i, i+1)
+	return reply{status: http.StatusNoContent}
+}

@@ -1,0 +1,176 @@
+package fakehetzner
+
+import (
+	"crypto/rand"
+	"fmt"
+	"net/http"
+	"regexp"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/hetznercloud/hcloud-go/v2/hcloud/schema"
+)
+
+const maxUserData = 32 << 10
+
+var hostname = regexp.MustCompile(`^(?i)[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?(\.[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?)*$`)
+
+// Machine is what Hetzner calls a server.
+type Machine struct {
+	Resource
+	Status     string
+	ServerType string
+	Location   string
+	Image      string
+	UserData   string
+	SSHKeys    []int64
+	Firewalls  []int64
+	IPv4       bool
+	Protected  bool
+	// RootPassword is set if Hetzner would have mailed one.
+	RootPassword string
+}
+
+func (m *Machine) clone() Machine {
+	clone := *m
+	clone.Resource, clone.SSHKeys, clone.Firewalls = m.Resource.clone(), slices.Clone(m.SSHKeys), slices.Clone(m.Firewalls)
+	return clone
+}
+
+func (s *Server) viewServer(m *Machine) schema.Server {
+	view := schema.Server{
+		ID: m.ID, Name: m.Name, Labels: m.Labels, Created: m.Created, Status: m.Status,
+		Image:      &schema.Image{Name: &m.Image, Type: "system", Status: "available"},
+		Protection: schema.ServerProtection{Delete: m.Protected, Rebuild: m.Protected},
+	}
+	view.ServerType, _ = s.serverType(schema.IDOrName{Name: m.ServerType})
+	view.Location, _ = location(m.Location)
+	if m.IPv4 {
+		view.PublicNet.IPv4 = schema.ServerPublicNetIPv4{ID: m.ID, IP: fmt.Sprint("192.0.2.", m.ID%254+1)}
+	}
+	view.PublicNet.Firewalls = convert(m.Firewalls, func(id int64) schema.ServerFirewall {
+		return schema.ServerFirewall{ID: id, Status: "applied"}
+	})
+	return view
+}
+
+func (s *Server) listServers(c *call) reply { return list(c, "servers", s.machines, s.viewServer) }
+
+func (s *Server) getServer(c *call) reply {
+	i := index(c, s.machines, c.id())
+	if i < 0 {
+		return notFound("server")
+	}
+	return reply{http.StatusOK, schema.ServerGetResponse{Server: s.viewServer(s.machines[i])}}
+}
+
+func (s *Server) createServer(c *call) reply {
+	var order schema.ServerCreateRequest
+	if !c.decode(&order) {
+		return malformed()
+	}
+	m, refusal := s.review(c, order)
+	if refusal != nil {
+		return *refusal
+	}
+	s.machines = append(s.machines, m)
+
+	answer := schema.ServerCreateResponse{Server: s.viewServer(m), NextActions: []schema.Action{}}
+	answer.Action = s.begin(c, "create_server", m, 1, func() { m.Status = "off" })
+	if order.StartAfterCreate == nil || *order.StartAfterCreate {
+		answer.NextActions = append(answer.NextActions, s.begin(c, "start_server", m, 2, func() { m.Status = "running" }))
+	}
+	if len(m.SSHKeys) == 0 {
+		m.RootPassword = rand.Text()
+		answer.RootPassword = &m.RootPassword
+	}
+	c.notify(s.onCreate, m)
+	return reply{http.StatusCreated, answer}
+}
+
+// review returns the server that an order asks for, or why it cannot be had.
+func (s *Server) review(c *call, order schema.ServerCreateRequest) (*Machine, *reply) {
+	serverType, typeExists := s.serverType(order.ServerType)
+	where, locationExists := location(order.Location)
+	site := siteOf(serverType, where.Name)
+	firewalls := convert(order.Firewalls, func(f schema.ServerCreateFirewalls) int64 { return f.Firewall })
+	switch {
+	case !hostname.MatchString(order.Name):
+		return nil, new(invalid("name", "Name must be a valid hostname."))
+	case len(order.UserData) > maxUserData:
+		return nil, new(invalid("user_data", "Length must be between 0 and 32768."))
+	case !slices.Contains(images, order.Image.Name):
+		return nil, new(invalid("image", "Image not found."))
+	case !typeExists:
+		return nil, new(invalid("server_type", "Server type not found."))
+	case !locationExists:
+		return nil, new(invalid("location", "Location not found."))
+	case site == nil:
+		return nil, new(invalid("location", "Unsupported location for server type."))
+	case site.Deprecation != nil && site.Deprecation.UnavailableAfter.Before(time.Now()):
+		return nil, new(invalid("server_type", "Server type is deprecated."))
+	case slices.ContainsFunc(order.SSHKeys, func(id int64) bool { return index(c, s.keys, id) < 0 }):
+		return nil, new(invalid("ssh_keys", "SSH key not found."))
+	case slices.ContainsFunc(firewalls, func(id int64) bool { return index(c, s.firewalls, id) < 0 }):
+		return nil, new(invalid("firewalls", "Firewall not found."))
+	}
+	common, refusal := admit(s, c, s.machines, order.Name, order.Labels)
+	switch limit := c.project.serverLimit; {
+	case refusal != nil:
+		return nil, refusal
+	case limit >= 0 && len(within(c, s.machines)) >= limit:
+		return nil, new(refuse(http.StatusForbidden, "resource_limit_exceeded", "server limit reached"))
+	case !site.Available:
+		return nil, new(refuse(http.StatusPreconditionFailed, "resource_unavailable", "error during placement"))
+	}
+	return &Machine{
+		Resource: common, Status: "initializing", ServerType: serverType.Name, Location: where.Name,
+		Image: order.Image.Name, UserData: order.UserData, SSHKeys: order.SSHKeys, Firewalls: firewalls,
+		IPv4: order.PublicNet == nil || order.PublicNet.EnableIPv4,
+	}, nil
+}
+
+// deleteServer takes the server off the list at once. Its firewalls stay in
+// use until the action has finished.
+func (s *Server) deleteServer(c *call) reply {
+	i := index(c, s.machines, c.id())
+	if i < 0 {
+		return notFound("server")
+	}
+	m := s.machines[i]
+	switch {
+	case m.Protected:
+		return refuse(http.StatusLocked, "protected", "server is delete protected")
+	case slices.Contains(c.project.busy(), m):
+		return refuse(http.StatusLocked, "locked", "cannot perform operation because server is locked")
+	}
+	s.machines = slices.Delete(s.machines, i, i+1)
+	c.notify(s.onDelete, m)
+	return reply{http.StatusOK, schema.ServerDeleteResponse{Action: s.begin(c, "delete_server", m, 4, func() {})}}
+}
+
+func (c *call) notify(hook func(Machine), m *Machine) {
+	if clone := m.clone(); hook != nil {
+		c.hook = func() { hook(clone) }
+	}
+}
+
+func (s *Server) serverType(ref schema.IDOrName) (schema.ServerType, bool) {
+	for _, t := range s.types {
+		if t.ID == ref.ID || t.Name == ref.Name {
+			return t, true
+		}
+	}
+	return schema.ServerType{}, false
+}
+
+// location finds one by name or id. Where none is named, Hetzner picks.
+func location(ref string) (schema.Location, bool) {
+	for _, l := range locations {
+		if ref == "" || ref == l.Name || ref == strconv.FormatInt(l.ID, 10) {
+			return l, true
+		}
+	}
+	return schema.Location{}, false
+}
