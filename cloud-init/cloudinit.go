@@ -1,0 +1,81 @@
+// Package cloudinit writes the user-data that turns a new machine into a workspace.
+//
+// Any process on the machine can read its user-data for as long as it exists,
+// so the one-time bootstrap token is the only secret that may go in.
+package cloudinit
+
+import (
+	_ "embed" // for the files that go to the machine
+	"errors"
+	"regexp"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/berth/berth/pkg/protocol"
+)
+
+const installPath = "/usr/local/lib/berth/install.sh"
+
+var (
+	//go:embed install.sh
+	installScript string
+	//go:embed berth-agent.service
+	agentUnit string
+	//go:embed needrestart.conf
+	needrestartRule string
+)
+
+// What these allow needs no quoting in systemd's environment file, and their
+// lengths keep the whole far below the 32 KiB that providers take.
+var (
+	urlPattern      = regexp.MustCompile(`^https?://[A-Za-z0-9._~%:/\[\]-]{1,1000}$`)
+	tokenPattern    = regexp.MustCompile(`^[A-Za-z0-9_-]{1,256}$`)
+	checksumPattern = regexp.MustCompile(`^([0-9a-f]{64})?$`)
+)
+
+type config struct {
+	// Packages come before commands, and a provider's own settings may ask for them.
+	PackageUpdate  bool       `yaml:"package_update"`
+	PackageUpgrade bool       `yaml:"package_upgrade"`
+	Files          []file     `yaml:"write_files"`
+	Commands       [][]string `yaml:"runcmd"`
+}
+
+type file struct {
+	Path        string `yaml:"path"`
+	Permissions string `yaml:"permissions"`
+	Content     string `yaml:"content"`
+}
+
+// UserData returns the cloud-config for a machine that fetches the agent from
+// publicURL and enrols there. checksums has the agent's SHA-256, in hex, for
+// "amd64", "arm64" or both.
+func UserData(publicURL, bootstrapToken string, checksums map[string]string) (string, error) {
+	publicURL = strings.TrimRight(publicURL, "/")
+	amd64, arm64 := checksums["amd64"], checksums["arm64"]
+	switch {
+	case !urlPattern.MatchString(publicURL):
+		return "", errors.New("the public URL must be a plain address, such as https://berth.example.com")
+	case !tokenPattern.MatchString(bootstrapToken):
+		return "", errors.New("the bootstrap token is malformed")
+	case amd64+arm64 == "" || !checksumPattern.MatchString(amd64) || !checksumPattern.MatchString(arm64):
+		return "", errors.New("the agent's checksum is missing or malformed")
+	}
+	environment := "BERTH_URL=" + publicURL + "\n" +
+		"BERTH_BOOTSTRAP_TOKEN=" + bootstrapToken + "\n" +
+		"BERTH_STATE_DIR=/var/lib/berth\n"
+	document, err := yaml.Marshal(config{
+		Files: []file{
+			{"/etc/berth/agent.env", "0600", environment},
+			{"/etc/systemd/system/berth-agent.service", "0644", agentUnit},
+			{"/etc/needrestart/conf.d/berth.conf", "0644", needrestartRule},
+			{installPath, "0644", installScript},
+		},
+		Commands: [][]string{{"sh", installPath, publicURL + protocol.PathDownload, amd64, arm64}},
+	})
+	if err != nil {
+		return "", err
+	}
+	return "#cloud-config\n" + string(document), nil
+}

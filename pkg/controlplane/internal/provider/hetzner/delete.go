@@ -1,0 +1,105 @@
+package hetzner
+
+import (
+	"context"
+
+	"github.com/hetznercloud/hcloud-go/v2/hcloud"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/provider"
+)
+
+// Delete implements provider.Provider. The server goes first, as it alone costs money.
+func (p *Provider) Delete(ctx context.Context, m provider.Machine) (gone bool, err error) {
+	h, err := p.holding(m)
+	if err != nil {
+		return false, err
+	}
+	if gone, err = h.deleteServers(ctx, m.ID); gone {
+		err = h.deleteKeys(ctx)
+	}
+	if !gone || err != nil {
+		return false, explain(err, m.Credential)
+	}
+	gone, err = h.deleteFirewalls(ctx)
+	return gone, explain(err, m.Credential)
+}
+
+// deleteServers reports them gone only once Hetzner no longer shows them: a
+// deletion that it has accepted can still fail.
+func (h holding) deleteServers(ctx context.Context, knownID string) (gone bool, err error) {
+	servers, err := h.servers(ctx)
+	if err != nil {
+		return false, err
+	}
+	for _, server := range servers {
+		if server.Status == hcloud.ServerStatusDeleting {
+			continue
+		}
+		// A server is locked while it is being made, which passes.
+		_, _, err := h.api.Server.DeleteWithResult(ctx, server)
+		if err != nil && !hcloud.IsError(err, hcloud.ErrorCodeNotFound, hcloud.ErrorCodeLocked) {
+			return false, err
+		}
+	}
+	if len(servers) > 0 {
+		return false, nil
+	}
+
+	known, err := h.server(ctx, knownID)
+	if known != nil && !h.owns(known.Labels) {
+		return false, fault.New(fault.Conflict, "The server %s has lost this workspace's labels, so Berth left it alone, and it is still billed. "+
+			"Delete it in the Hetzner Console, then delete the workspace again.", known.Name)
+	}
+	return known == nil && err == nil, err
+}
+
+func (h holding) deleteKeys(ctx context.Context) error {
+	keys, err := h.keys(ctx)
+	if err != nil {
+		return err
+	}
+	for _, key := range keys {
+		if _, err := h.api.SSHKey.Delete(ctx, key); err != nil && !hcloud.IsError(err, hcloud.ErrorCodeNotFound) {
+			return err
+		}
+	}
+	return nil
+}
+
+func (h holding) deleteFirewalls(ctx context.Context) (gone bool, err error) {
+	firewalls, err := h.firewalls(ctx)
+	if err != nil {
+		return false, err
+	}
+	for _, firewall := range firewalls {
+		_, err := h.api.Firewall.Delete(ctx, firewall)
+		if hcloud.IsError(err, hcloud.ErrorCodeResourceInUse) {
+			// A deleted server takes a while to let go of it.
+			if borrowed, err := h.borrowed(ctx, firewall); !borrowed {
+				return false, err
+			}
+		} else if err != nil && !hcloud.IsError(err, hcloud.ErrorCodeNotFound) {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+// borrowed reports whether the user has put the firewall on servers of their
+// own. It then stays: it is free, and removing it would open them up.
+func (h holding) borrowed(ctx context.Context, firewall *hcloud.Firewall) (bool, error) {
+	for _, use := range firewall.AppliedTo {
+		if use.Server == nil {
+			return true, nil // by a label selector, which Berth never sets
+		}
+		server, _, err := h.api.Server.GetByID(ctx, use.Server.ID)
+		if err != nil {
+			return false, err
+		}
+		if server != nil && !h.owns(server.Labels) {
+			return true, nil
+		}
+	}
+	return false, nil
+}

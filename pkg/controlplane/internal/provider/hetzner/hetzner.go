@@ -1,0 +1,126 @@
+// Package hetzner makes machines in a user's own Hetzner Cloud project.
+//
+// A workspace has a server, a firewall and an SSH key. Labels say whose they
+// are: nothing is adopted or deleted unless it bears this installation's and
+// that workspace's. Names only keep a repeated create from making a second one,
+// since Hetzner allows each name once in a project.
+package hetzner
+
+import (
+	"context"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/hetznercloud/hcloud-go/v2/hcloud"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/provider"
+	"github.com/berth/berth/pkg/internal/version"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// A project earns one request a second, and its owner may have other uses for them.
+const pollInterval = 3 * time.Second
+
+// Config is what the provider needs to know of its installation.
+type Config struct {
+	// APIURL is Hetzner's address, with /v1.
+	APIURL string
+	// PublicURL is where machines reach the control plane.
+	PublicURL string
+	// Installation is the id that labels all that is made.
+	Installation string
+	Client       *http.Client
+	// Checksums returns the agent's SHA-256, in hex, by architecture. Types of
+	// a missing architecture are not offered.
+	Checksums func() (map[string]string, error)
+}
+
+// Provider is Hetzner Cloud. It is safe for concurrent use.
+type Provider struct {
+	config     Config
+	catalogues catalogues
+}
+
+var _ provider.Provider = (*Provider)(nil)
+
+// New returns the provider. It asks nothing of Hetzner yet.
+func New(config Config) *Provider { return &Provider{config: config} }
+
+// Info implements provider.Provider.
+func (p *Provider) Info() provider.Info {
+	return provider.Info{ID: "hetzner", Title: "Hetzner Cloud", CredentialKind: protocol.KindHetzner, PollInterval: pollInterval}
+}
+
+// CheckToken makes sure that a token can make servers.
+//
+// A read-only token passes every read, so the check is a write: one that is
+// invalid, and so leaves nothing behind wherever it is interrupted.
+func (p *Provider) CheckToken(ctx context.Context, token string) error {
+	api, err := p.connect(token)
+	if err != nil {
+		return err
+	}
+	_, _, err = api.SSHKey.Create(ctx, hcloud.SSHKeyCreateOpts{Name: "berth-token-check", PublicKey: "not a key"})
+	if hcloud.IsError(err, hcloud.ErrorCodeInvalidInput) {
+		return nil
+	}
+	return explain(err, token)
+}
+
+var tokenPattern = regexp.MustCompile(`^[!-~]{1,256}$`)
+
+func (p *Provider) connect(token string) (*hcloud.Client, error) {
+	if !tokenPattern.MatchString(token) {
+		return nil, fault.New(fault.Invalid, "That is not a Hetzner API token, which is one word of 64 letters and digits. %s", getToken)
+	}
+	return hcloud.NewClient(
+		hcloud.WithEndpoint(p.config.APIURL),
+		hcloud.WithHTTPClient(p.config.Client),
+		hcloud.WithToken(token),
+		hcloud.WithApplication("berth", version.String()),
+		// The caller retries, and shows the user why. The library would sleep in silence.
+		hcloud.WithRetryOpts(hcloud.RetryOpts{MaxRetries: 0}),
+	), nil
+}
+
+// checkReachable refuses to pay for a machine that could never call home. A
+// Hetzner on loopback is a stand-in, whose machines are on this host too.
+func (p *Provider) checkReachable() error {
+	if public := host(p.config.PublicURL); (loopback(public) || private(public)) && !loopback(host(p.config.APIURL)) {
+		return fault.New(fault.Invalid, "A server at Hetzner could not reach Berth at %s. "+
+			"Set BERTH_PUBLIC_URL to an HTTPS address that is open to the internet, and restart Berth.", public)
+	}
+	return nil
+}
+
+func host(address string) string {
+	u, err := url.Parse(address)
+	if err != nil {
+		return ""
+	}
+	return strings.TrimSuffix(strings.ToLower(u.Hostname()), ".")
+}
+
+func loopback(host string) bool {
+	ip, _ := netip.ParseAddr(host)
+	return ip.IsLoopback() || host == "localhost" || strings.HasSuffix(host, ".localhost")
+}
+
+func private(host string) bool {
+	ip, err := netip.ParseAddr(host)
+	return err == nil && (ip.IsPrivate() || !ip.IsGlobalUnicast())
+}
+
+func (p *Provider) checksums() (map[string]string, error) {
+	checksums, err := p.config.Checksums()
+	if err != nil || len(checksums) == 0 {
+		return nil, fault.New(fault.Conflict, "This Berth has no agent to put on a server. "+
+			"Whoever runs it must build the agents for Linux with \"make build\".").Because(err)
+	}
+	return checksums, nil
+}

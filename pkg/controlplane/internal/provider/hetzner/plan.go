@@ -1,0 +1,88 @@
+package hetzner
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/provider"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// A type that Berth chooses has enough memory to build in, and is never a
+// costly one merely because the modest ones are sold out.
+const (
+	minDefaultMemoryGB = 4
+	maxDefaultMemoryGB = 8
+)
+
+// Plan implements provider.Provider. What is left open goes to the cheapest offer in stock.
+func (p *Provider) Plan(ctx context.Context, m provider.Machine) (protocol.Offer, error) {
+	if err := p.checkReachable(); err != nil {
+		return protocol.Offer{}, err
+	}
+	offers, err := p.Offers(ctx, m.Credential)
+	if err != nil {
+		return protocol.Offer{}, err
+	}
+	return choose(offers, m.ServerType, m.Location)
+}
+
+func choose(offers []protocol.Offer, serverType, location string) (none protocol.Offer, err error) {
+	isThere := func(o protocol.Offer) bool { return location == "" || o.Location == location }
+	inStock := func(o protocol.Offer) bool { return o.Available }
+	ofType := keep(offers, func(o protocol.Offer) bool {
+		return o.ServerType == serverType || serverType == "" && o.MemoryGB >= minDefaultMemoryGB && o.MemoryGB <= maxDefaultMemoryGB
+	})
+	there := keep(ofType, isThere)
+	if best := slices.IndexFunc(there, inStock); best >= 0 {
+		return there[best], nil
+	}
+
+	switch elsewhere := keep(ofType, inStock); {
+	case len(offers) == 0:
+		return none, fault.New(fault.Conflict, "Hetzner offers this project no server that Berth can use. Check the project in the Hetzner Console.")
+	case !slices.ContainsFunc(offers, isThere):
+		return none, fault.New(fault.Invalid, "Hetzner has no location %q. Choose one of: %s.", location, locationsOf(offers))
+	case serverType == "":
+		return none, fault.New(fault.Conflict, "No server with %d to %d GB of memory is in stock at Hetzner%s. Choose a server type and location yourself, or try again later.",
+			minDefaultMemoryGB, maxDefaultMemoryGB, in(location))
+	case len(ofType) == 0:
+		return none, fault.New(fault.Invalid, "The server type %q is not on offer; it may have been retired. Choose one of: %s.", serverType, typesOf(offers))
+	case len(there) == 0:
+		return none, fault.New(fault.Invalid, "Hetzner does not offer %s in %s. Choose another type, or one of: %s.", serverType, location, locationsOf(ofType))
+	case len(elsewhere) > 0:
+		return none, fault.New(fault.Conflict, "Hetzner has sold out of %s in %s. Choose another type, or one of: %s.", serverType, location, locationsOf(elsewhere))
+	}
+	return none, fault.New(fault.Conflict, "Hetzner has sold out of %s everywhere. Choose another type, or try again later.", serverType)
+}
+
+func in(location string) string {
+	if location == "" {
+		return ""
+	}
+	return " in " + location
+}
+
+func locationsOf(offers []protocol.Offer) string {
+	return distinct(offers, func(o protocol.Offer) string { return o.Location })
+}
+
+func typesOf(offers []protocol.Offer) string {
+	return distinct(offers, func(o protocol.Offer) string { return o.ServerType })
+}
+
+func distinct(offers []protocol.Offer, name func(protocol.Offer) string) string {
+	var names []string
+	for _, o := range offers {
+		if !slices.Contains(names, name(o)) {
+			names = append(names, name(o))
+		}
+	}
+	return strings.Join(names, ", ")
+}
+
+func keep[T any](all []T, wanted func(T) bool) []T {
+	return slices.DeleteFunc(slices.Clone(all), func(item T) bool { return !wanted(item) })
+}
