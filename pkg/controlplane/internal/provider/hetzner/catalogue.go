@@ -7,12 +7,14 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"net/http"
 	"slices"
 	"strconv"
 	"sync"
 	"time"
 
 	"github.com/hetznercloud/hcloud-go/v2/hcloud"
+	"github.com/hetznercloud/hcloud-go/v2/hcloud/schema"
 
 	"github.com/berth/berth/pkg/protocol"
 )
@@ -53,7 +55,7 @@ func fetchOffers(ctx context.Context, api *hcloud.Client) ([]protocol.Offer, err
 	if err != nil {
 		return nil, err
 	}
-	pricing, _, err := api.Pricing.Get(ctx)
+	pricing, err := fetchPricing(ctx, api)
 	if err != nil {
 		return nil, err
 	}
@@ -71,8 +73,8 @@ func fetchOffers(ctx context.Context, api *hcloud.Client) ([]protocol.Offer, err
 				continue
 			}
 			server, address := t.Pricings[priced], addressPrice(pricing, location)
-			hourly, badHourly := sum(server.Hourly.Gross, address.Hourly.Gross)
-			monthly, badMonthly := sum(server.Monthly.Gross, address.Monthly.Gross)
+			hourly, badHourly := sum(server.Hourly.Gross, address.PriceHourly.Gross)
+			monthly, badMonthly := sum(server.Monthly.Gross, address.PriceMonthly.Gross)
 			if err := cmp.Or(badHourly, badMonthly); err != nil {
 				return nil, fmt.Errorf("the price of %s in %s: %w", t.Name, location, err)
 			}
@@ -87,17 +89,28 @@ func fetchOffers(ctx context.Context, api *hcloud.Client) ([]protocol.Offer, err
 	return offers, nil
 }
 
+// fetchPricing does without api.Pricing.Get, which panics if there are fewer
+// kinds of floating address than of primary ones.
+func fetchPricing(ctx context.Context, api *hcloud.Client) (schema.Pricing, error) {
+	var reply schema.PricingGetResponse
+	request, err := api.NewRequest(ctx, http.MethodGet, "/pricing", nil)
+	if err == nil {
+		_, err = api.Do(request, &reply)
+	}
+	return reply.Pricing, err
+}
+
 // addressPrice is that of the IPv4 address, which is billed apart from its server.
-func addressPrice(pricing hcloud.Pricing, location string) hcloud.PrimaryIPTypePricing {
+func addressPrice(pricing schema.Pricing, location string) schema.PricingPrimaryIPTypePrice {
 	for _, kind := range pricing.PrimaryIPs {
-		for _, price := range kind.Pricings {
+		for _, price := range kind.Prices {
 			if kind.Type == "ipv4" && price.Location == location {
 				return price
 			}
 		}
 	}
-	free := hcloud.PrimaryIPPrice{Gross: "0"}
-	return hcloud.PrimaryIPTypePricing{Hourly: free, Monthly: free}
+	free := schema.Price{Gross: "0"}
+	return schema.PricingPrimaryIPTypePrice{PriceHourly: free, PriceMonthly: free}
 }
 
 // sum adds decimal prices, to the four places that Hetzner bills in.

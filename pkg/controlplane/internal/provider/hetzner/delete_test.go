@@ -1,0 +1,100 @@
+package hetzner_test
+
+import (
+	"net/http"
+	"testing"
+
+	"github.com/google/uuid"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/test/fake/fakehetzner"
+)
+
+// neighbour boots a second workspace in the same project.
+func (b bench) neighbour() *bench {
+	b.m.WorkspaceID = uuid.NewString()
+	b.boot()
+	return &b
+}
+
+func TestDeleteRemovesOneWorkspacesThingsAndCanBeRepeated(t *testing.T) {
+	b := newBench(t)
+	b.boot()
+	other := b.neighbour()
+	for range 2 {
+		b.mustRemove()
+		b.wantLeft(1, 1, 1)
+	}
+	other.mustRemove()
+	b.wantLeft(0, 0, 0)
+}
+
+func TestDeleteFindsAServerStillBeingMadeWhoseReplyWasLost(t *testing.T) {
+	b := newBench(t)
+	b.fake.DropNextReply("POST /servers")
+	_, err := b.create()
+	wantFault(t, err, fault.Upstream, "lost")
+	b.wantLeft(1, 1, 1)
+	b.mustRemove()
+	b.wantLeft(0, 0, 0)
+}
+
+func TestDeleteLeavesNothingWhicheverRequestFails(t *testing.T) {
+	for _, route := range []string{
+		"GET /servers", "DELETE /servers/{id}", "GET /servers/{id}",
+		"GET /ssh_keys", "DELETE /ssh_keys/{id}", "GET /firewalls", "DELETE /firewalls/{id}",
+	} {
+		t.Run(route, func(t *testing.T) {
+			b := newBench(t)
+			b.boot()
+			b.fake.FailNext(route, http.StatusServiceUnavailable, "unavailable")
+			b.fake.DropNextReply(route)
+			b.mustRemove()
+			b.wantLeft(0, 0, 0)
+		})
+	}
+}
+
+func TestDeleteWaitsForTheFirewallToBeLetGo(t *testing.T) {
+	b := newBench(t)
+	b.boot()
+	b.fake.FailNext("DELETE /firewalls/{id}", http.StatusUnprocessableEntity, "resource_in_use")
+	b.mustRemove()
+	b.wantLeft(0, 0, 0)
+}
+
+func TestDeleteFindsARenamedServer(t *testing.T) {
+	b := newBench(t)
+	b.boot()
+	b.fake.EditServer(b.fake.Servers()[0].ID, func(m *fakehetzner.Machine) { m.Name = "mine" })
+	b.mustRemove()
+	b.wantLeft(0, 0, 0)
+}
+
+func TestServerThatCannotBeDeletedIsNotReportedGone(t *testing.T) {
+	for words, edit := range map[string]func(*fakehetzner.Machine){
+		"Turn its protection off": func(m *fakehetzner.Machine) { m.Protected = true },
+		"lost this workspace's":   func(m *fakehetzner.Machine) { m.Labels = nil },
+	} {
+		b := newBench(t)
+		b.boot()
+		b.fake.EditServer(b.fake.Servers()[0].ID, edit)
+		wantFault(t, b.remove(), fault.Conflict, words)
+		b.wantLeft(1, 1, 1)
+	}
+
+	b := newBench(t)
+	b.boot()
+	b.fake.RevokeToken(b.m.Credential)
+	wantFault(t, b.remove(), fault.Invalid, "revoked")
+}
+
+func TestFirewallThatGuardsAnotherServerStays(t *testing.T) {
+	b := newBench(t)
+	b.boot()
+	b.neighbour()
+	ours := b.fake.Firewalls()[0].ID
+	b.fake.EditServer(b.fake.Servers()[1].ID, func(m *fakehetzner.Machine) { m.Firewalls = append(m.Firewalls, ours) })
+	b.mustRemove()
+	b.wantLeft(1, 2, 1)
+}
