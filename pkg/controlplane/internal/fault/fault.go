@@ -7,12 +7,13 @@ package fault
 import (
 	"errors"
 	"fmt"
+	"net/http"
 	"time"
 
 	"github.com/berth/berth/pkg/protocol"
 )
 
-// Code is a stable name for a kind of fault. The api package maps each to a status.
+// Code is a stable name for a kind of fault.
 type Code string
 
 // The codes. Programs switch on them, so none may be renamed.
@@ -29,6 +30,23 @@ const (
 	Unavailable     Code = "unavailable" // Berth cannot serve it just now; worth another try
 	Internal        Code = "internal"
 )
+
+var statuses = map[Code]int{
+	Invalid:         http.StatusBadRequest,
+	Unauthenticated: http.StatusUnauthorized,
+	NodeRevoked:     http.StatusUnauthorized,
+	Forbidden:       http.StatusForbidden,
+	NotFound:        http.StatusNotFound,
+	Conflict:        http.StatusConflict,
+	TooLarge:        http.StatusRequestEntityTooLarge,
+	RateLimited:     http.StatusTooManyRequests,
+	Upstream:        http.StatusBadGateway,
+	Unavailable:     http.StatusServiceUnavailable,
+	Internal:        http.StatusInternalServerError,
+}
+
+// Status is the HTTP status that stands for the code.
+func (c Code) Status() int { return statuses[c] }
 
 // Error is an error with a message that is safe to show.
 type Error struct {

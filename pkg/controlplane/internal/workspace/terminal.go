@@ -57,49 +57,57 @@ func (s *Service) origin(id string) string {
 	return u.String()
 }
 
-// OpenShell checks a terminal token and connects to the agent's terminal
-// WebSocket. The stream closes when ctx ends or the grant behind the token does.
-func (s *Service) OpenShell(ctx context.Context, id, terminalToken string, query url.Values) (io.ReadWriteCloser, error) {
-	r, c, err := s.admit(ctx, id, terminalToken)
+// Pass is a terminal token that has been checked.
+type Pass struct {
+	workspace *row
+	caller    access.Caller
+	token     string
+}
+
+// Admit checks a terminal token, and that its holder may still use the workspace.
+func (s *Service) Admit(ctx context.Context, id, terminalToken string) (*Pass, error) {
+	claims, err := s.Signer.Verify(token.Terminal, terminalToken)
 	if err != nil {
 		return nil, err
 	}
-	if query, err = shellQuery(query); err != nil {
+	if claims.Workspace != id {
+		return nil, fault.New(fault.Forbidden, "The token is for another workspace.")
+	}
+	r, err := load(ctx, s.DB, id, "")
+	if err != nil {
 		return nil, err
 	}
-	if err := audit.Record(ctx, s.DB, r.entry(c, "terminal.open")); err != nil {
+	c, err := s.Identity.Resume(ctx, claims.Grant, r.TeamID)
+	if err != nil {
+		return nil, err
+	}
+	if err := c.Check(access.UseWorkspace, r.resource()); err != nil {
+		return nil, err
+	}
+	return &Pass{r, c, terminalToken}, nil
+}
+
+// OpenShell connects to the agent's terminal WebSocket. The stream closes when
+// ctx ends or the grant behind the pass does.
+func (s *Service) OpenShell(ctx context.Context, p *Pass, query url.Values) (io.ReadWriteCloser, error) {
+	query, err := shellQuery(query)
+	if err != nil {
+		return nil, err
+	}
+	if err := audit.Record(ctx, s.DB, p.workspace.entry(p.caller, "terminal.open")); err != nil {
 		return nil, err
 	}
 	stream, err := s.Hub.Upgrade(ctx, relay.Request{
-		WorkspaceID: id, Method: http.MethodGet, Target: protocol.AgentPathShell + "?" + query.Encode(), Token: terminalToken,
+		WorkspaceID: p.workspace.ID, Method: http.MethodGet, Target: protocol.AgentPathShell + "?" + query.Encode(), Token: p.token,
 	})
 	if err != nil {
 		return nil, err
 	}
 	go func() {
-		s.awaitSignOut(ctx, c)
+		s.awaitSignOut(ctx, p.caller)
 		_ = stream.Close()
 	}()
 	return stream, nil
-}
-
-func (s *Service) admit(ctx context.Context, id, terminalToken string) (*row, access.Caller, error) {
-	claims, err := s.Signer.Verify(token.Terminal, terminalToken)
-	if err != nil {
-		return nil, access.Caller{}, err
-	}
-	if claims.Workspace != id {
-		return nil, access.Caller{}, fault.New(fault.Forbidden, "The token is for another workspace.")
-	}
-	r, err := load(ctx, s.DB, id, "")
-	if err != nil {
-		return nil, access.Caller{}, err
-	}
-	c, err := s.Identity.Resume(ctx, claims.Grant, r.TeamID)
-	if err != nil {
-		return nil, c, err
-	}
-	return r, c, c.Check(access.UseWorkspace, r.resource())
 }
 
 // awaitSignOut returns once the caller's grant is known to be gone, or ctx ends.

@@ -26,9 +26,6 @@ const (
 	agentGrace   = 4 * time.Second
 )
 
-// InitName is the name under which the control plane's binary must call Init.
-const InitName = "berth-init"
-
 // Init is the whole life of a machine's first process. It does for the agent
 // what systemd does on a VM, and takes every other process with it when it ends.
 func Init() {

@@ -12,7 +12,6 @@ import (
 	"encoding/json"
 	"errors"
 	"io/fs"
-	"log/slog"
 	"os"
 	"path/filepath"
 	"sync"
@@ -22,17 +21,6 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/provider"
 	"github.com/berth/berth/pkg/protocol"
 )
-
-// Config says where local workspaces live and what they may not see.
-type Config struct {
-	Dir       string
-	PublicURL string
-	// Agent returns the path of the vmagent binary.
-	Agent func() (string, error)
-	// Hidden is directories that workspaces must not see.
-	Hidden []string
-	Log    *slog.Logger
-}
 
 // Provider is the local provider.
 type Provider struct {

@@ -1,0 +1,108 @@
+// Package agentfile finds the vmagent binaries that are installed with the
+// control plane, which hands them to new machines.
+package agentfile
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"sync"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+)
+
+// Architectures are those that the agent is built for.
+var Architectures = []string{"amd64", "arm64"}
+
+// Store is the places where the binaries may be.
+type Store struct {
+	Dirs []string
+
+	mu   sync.Mutex
+	sums map[string]checksum
+}
+
+// checksum holds for as long as the file is the same one, unchanged.
+type checksum struct {
+	of  fs.FileInfo
+	hex string
+}
+
+// Beside returns the directories where a build or an installation puts the binaries.
+func Beside(executable string) []string {
+	dir := filepath.Dir(executable)
+	return []string{dir, filepath.Join(dir, "..", "lib", "berth")}
+}
+
+// Path returns the Linux binary for an architecture.
+func (s *Store) Path(arch string) (string, error) {
+	names := []string{"vmagent-linux-" + arch}
+	if runtime.GOOS == "linux" && runtime.GOARCH == arch {
+		names = append(names, "vmagent")
+	}
+	for _, dir := range s.Dirs {
+		for _, name := range names {
+			if info, err := os.Stat(filepath.Join(dir, name)); err == nil && info.Mode().IsRegular() {
+				return filepath.Join(dir, name), nil
+			}
+		}
+	}
+	return "", fault.New(fault.NotFound, "The control plane has no %s beside it. The operator must run 'make build', or set BERTH_AGENT_DIR.", names[0])
+}
+
+// Checksum returns the SHA-256 of the binary for an architecture, in hex.
+func (s *Store) Checksum(arch string) (string, error) {
+	path, err := s.Path(arch)
+	if err != nil {
+		return "", err
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer file.Close()
+	info, err := file.Stat()
+	if err != nil {
+		return "", err
+	}
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if known, ok := s.sums[arch]; ok && os.SameFile(known.of, info) && known.of.ModTime().Equal(info.ModTime()) {
+		return known.hex, nil
+	}
+	hash := sha256.New()
+	if _, err := io.Copy(hash, file); err != nil {
+		return "", err
+	}
+	if s.sums == nil {
+		s.sums = map[string]checksum{}
+	}
+	s.sums[arch] = checksum{info, hex.EncodeToString(hash.Sum(nil))}
+	return s.sums[arch].hex, nil
+}
+
+// Checksums returns those of the binaries that there are, by architecture. It
+// fails if there is none.
+func (s *Store) Checksums() (map[string]string, error) {
+	sums := map[string]string{}
+	var missing error
+	for _, arch := range Architectures {
+		switch sum, err := s.Checksum(arch); {
+		case fault.Is(err, fault.NotFound):
+			missing = err
+		case err != nil:
+			return nil, err
+		default:
+			sums[arch] = sum
+		}
+	}
+	if len(sums) == 0 {
+		return nil, missing
+	}
+	return sums, nil
+}

@@ -1,0 +1,31 @@
+package api
+
+import (
+	"context"
+
+	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+func (s *server) accountRoutes() {
+	forUsers(s, operation{route: "GET /api/me", id: "getMe", summary: "Describe the caller"},
+		func(ctx context.Context, c access.Caller, _ *nothing) (protocol.Me, error) {
+			return s.Identity.Me(ctx, c)
+		})
+
+	forUsers(s, operation{route: "GET /api/audit", id: "listAudit", summary: "List audit entries, newest first"},
+		func(ctx context.Context, c access.Caller, q *audit.Query) (protocol.List[protocol.AuditEntry], error) {
+			return s.Audit.List(ctx, c, *q)
+		})
+
+	forUsers(s, operation{route: "GET /api/alarms", id: "listAlarms", summary: "List the caller's alarms"},
+		func(ctx context.Context, c access.Caller, _ *nothing) (protocol.List[protocol.Alarm], error) {
+			return whole(s.Audit.Alarms(ctx, c))
+		})
+
+	forUsers(s, operation{route: "DELETE /api/alarms/{id}", id: "dismissAlarm", summary: "Dismiss an alarm"},
+		func(ctx context.Context, c access.Caller, in *byID) (nothing, error) {
+			return nothing{}, s.Audit.Dismiss(ctx, c, in.ID)
+		})
+}

@@ -1,0 +1,93 @@
+package api
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+
+	"github.com/gorilla/websocket"
+
+	"github.com/berth/berth/pkg/controlplane/internal/agentfile"
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/internal/tunnel"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// redemption has no bounds of its own, so that whatever is wrong with it gets the same 401.
+type redemption struct {
+	Token string `path:"token"`
+	Body  protocol.Redemption
+}
+
+func (s *server) agentRoutes() {
+	register(s, bearerOfProof, operation{route: "POST " + protocol.PathBootstrap + "{token}", id: "redeem", summary: "Enrol an agent with its bootstrap token", lenient: true},
+		func(ctx context.Context, in *redemption) (protocol.Enrolment, error) {
+			return s.Workspaces.Redeem(ctx, in.Token, in.Body)
+		})
+
+	register(s, anyone, operation{route: "POST " + protocol.PathChallenge, id: "challenge", summary: "Start the renewal of a callback token"},
+		func(ctx context.Context, in *body[protocol.ChallengeInput]) (protocol.Challenge, error) {
+			return s.Workspaces.Challenge(ctx, in.Body.NodeID)
+		})
+
+	register(s, bearerOfProof, operation{route: "POST " + protocol.PathRenew, id: "renew", summary: "Trade a signed challenge for a callback token"},
+		func(ctx context.Context, in *body[protocol.Renewal]) (protocol.CallbackToken, error) {
+			return s.Workspaces.Renew(ctx, in.Body)
+		})
+
+	register(s, nodes, operation{route: "GET " + protocol.PathAssignment, id: "getAssignment", summary: "Tell an agent what its workspace should be"},
+		func(ctx context.Context, _ *nothing) (protocol.Assignment, error) {
+			return s.Workspaces.Assignment(ctx, visitOf(ctx).node)
+		})
+
+	register(s, nodes, operation{route: "PUT " + protocol.PathReport, id: "report", summary: "Report an agent's set-up"},
+		func(ctx context.Context, in *body[protocol.Report]) (nothing, error) {
+			return nothing{}, s.Workspaces.Report(ctx, visitOf(ctx).node, in.Body)
+		})
+
+	s.handle("GET "+protocol.PathTunnel, nodes, s.openTunnel)
+
+	for _, arch := range agentfile.Architectures {
+		s.handle("GET "+protocol.PathDownload+arch, anyone, func(w http.ResponseWriter, r *http.Request) error {
+			path, err := s.Agents.Path(arch)
+			if err == nil {
+				w.Header().Set("Content-Type", "application/octet-stream")
+				http.ServeFile(w, r, path)
+			}
+			return err
+		})
+		s.handle("GET "+protocol.PathDownload+arch+".sha256", anyone, func(w http.ResponseWriter, _ *http.Request) error {
+			sum, err := s.Agents.Checksum(arch)
+			if err == nil {
+				w.Header().Set("Content-Type", "text/plain")
+				fmt.Fprintf(w, "%s  vmagent-linux-%s\n", sum, arch)
+			}
+			return err
+		})
+	}
+}
+
+func (s *server) openTunnel(w http.ResponseWriter, r *http.Request) error {
+	ws, err := upgrade(w, r, tunnel.Upgrader())
+	if ws == nil {
+		return err
+	}
+	v := visitOf(r.Context())
+	if v.err = s.Workspaces.Attach(r.Context(), v.node, ws); v.err != nil {
+		_ = ws.Close()
+	}
+	return nil
+}
+
+// upgrade returns a WebSocket or, while a reply can still be written, an error.
+func upgrade(w http.ResponseWriter, r *http.Request, u *websocket.Upgrader) (ws *websocket.Conn, refusal error) {
+	if err := checkUpgrade(r); err != nil {
+		return nil, err
+	}
+	u.CheckOrigin = func(*http.Request) bool { return true } // crossOrigin has done that
+	u.Error = func(_ http.ResponseWriter, _ *http.Request, _ int, reason error) {
+		refusal = fault.New(fault.Invalid, "The WebSocket handshake is not valid.").Because(reason)
+	}
+	ws, _ = u.Upgrade(w, r, w.Header())
+	return ws, refusal
+}

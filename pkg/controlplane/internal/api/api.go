@@ -1,0 +1,111 @@
+// Package api is the control plane's HTTP face.
+//
+// It finds out who is calling, decodes what they sent, and maps errors to
+// statuses; the features decide the rest. Every route goes in through handle,
+// which takes a policy, so that none can be added without saying who may call it.
+package api
+
+import (
+	"context"
+	"io/fs"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/danielgtaylor/huma/v2"
+	"github.com/go-chi/chi/v5"
+
+	"github.com/berth/berth/pkg/controlplane/internal/agentfile"
+	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/identity"
+	"github.com/berth/berth/pkg/controlplane/internal/token"
+	"github.com/berth/berth/pkg/controlplane/internal/vault"
+	"github.com/berth/berth/pkg/controlplane/internal/workspace"
+)
+
+// Config is what the routes lead to, and where they are served.
+type Config struct {
+	Identity   *identity.Service
+	Vault      *vault.Vault
+	Workspaces *workspace.Service
+	Audit      *audit.Log
+	Signer     *token.Signer
+	Agents     *agentfile.Store
+	// Web is the built web app; it may be empty.
+	Web fs.FS
+	// Ready says why this replica should get no traffic, if it should not.
+	Ready func(context.Context) error
+	Log   *slog.Logger
+
+	PublicURL       url.URL
+	WorkspaceDomain string
+	AllowedOrigins  []string
+	Development     bool
+}
+
+type server struct {
+	Config
+	router *chi.Mux
+	spec   huma.API
+	app    app
+}
+
+// New returns the handler of every route.
+func New(cfg Config) http.Handler {
+	s := assemble(cfg)
+	s.app = loadApp(cfg.Web)
+	return s.router
+}
+
+// OpenAPI returns the document that describes the routes.
+func OpenAPI() *huma.OpenAPI { return assemble(Config{}).spec.OpenAPI() }
+
+func assemble(cfg Config) *server {
+	s := &server{Config: cfg, router: chi.NewRouter()}
+	s.router.Use(s.observe, s.secure, s.checkHost, s.crossOrigin)
+	s.spec = newSpec(s)
+
+	s.systemRoutes()
+	s.signInRoutes()
+	s.accountRoutes()
+	s.credentialRoutes()
+	s.workspaceRoutes()
+	s.terminalRoutes()
+	s.agentRoutes()
+
+	s.router.NotFound(s.guard(anyone, s.serveApp).ServeHTTP)
+	s.router.MethodNotAllowed(func(w http.ResponseWriter, r *http.Request) {
+		writeProblem(w, newProblem(http.StatusMethodNotAllowed, fault.Invalid, "This route does not take that method. /openapi.json lists those that it does."))
+	})
+	return s
+}
+
+// handle adds a route, written like "GET /health".
+func (s *server) handle(route string, p policy, serve handler) {
+	method, path, _ := strings.Cut(route, " ")
+	s.router.Method(method, path, s.guard(p, serve))
+}
+
+// handler is an http.Handler that leaves its error to be written for it.
+type handler func(http.ResponseWriter, *http.Request) error
+
+// guarded is a handler behind its policy.
+type guarded struct {
+	server *server
+	policy policy
+	serve  handler
+}
+
+func (s *server) guard(p policy, serve handler) guarded { return guarded{s, p, serve} }
+
+func (g guarded) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	err := g.policy.admit(g.server, r, visitOf(r.Context()))
+	if err == nil {
+		err = g.serve(w, r)
+	}
+	if err != nil {
+		writeProblem(w, explain(r.Context(), err))
+	}
+}

@@ -1,0 +1,71 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"runtime/debug"
+	"time"
+
+	"github.com/go-chi/chi/v5"
+	"github.com/go-chi/chi/v5/middleware"
+
+	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/controlplane/internal/workspace"
+)
+
+// visit is what has been learned about a request so far.
+type visit struct {
+	caller access.Caller
+	node   workspace.Node
+	err    error
+}
+
+type visitKey struct{}
+
+func visitOf(ctx context.Context) *visit { return ctx.Value(visitKey{}).(*visit) }
+
+// observe logs each request and survives its panic. It logs the route's
+// pattern, never the URL, because paths and queries carry tokens.
+func (s *server) observe(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		began, id, v := time.Now(), rand.Text()[:12], &visit{}
+		ctx := context.WithValue(r.Context(), visitKey{}, v)
+		reply := middleware.NewWrapResponseWriter(w, r.ProtoMajor)
+		reply.Header().Set("X-Request-Id", id)
+
+		defer func() {
+			if cause := recover(); cause == http.ErrAbortHandler { //nolint:errorlint // net/http compares it so
+				panic(cause)
+			} else if cause != nil {
+				writeProblem(reply, explain(ctx, fmt.Errorf("panic: %v\n%s", cause, debug.Stack())))
+			}
+			// A hijacked connection has no status.
+			status := cmp.Or(reply.Status(), http.StatusSwitchingProtocols)
+			attrs := []any{"request", id, "method", r.Method, "route", chi.RouteContext(ctx).RoutePattern(),
+				"status", status, "took", time.Since(began).Round(time.Microsecond)}
+			if v.err != nil {
+				attrs = append(attrs, "error", v.err)
+			}
+			s.Log.Log(ctx, severity(r, status), "request", attrs...)
+		}()
+		next.ServeHTTP(reply, r.WithContext(ctx))
+	})
+}
+
+func severity(r *http.Request, status int) slog.Level {
+	switch {
+	case r.Context().Err() != nil:
+		return slog.LevelDebug // the caller left
+	case status == http.StatusInternalServerError:
+		return slog.LevelError
+	case status > http.StatusInternalServerError:
+		return slog.LevelWarn
+	case status >= http.StatusBadRequest:
+		return slog.LevelInfo
+	}
+	return slog.LevelDebug
+}

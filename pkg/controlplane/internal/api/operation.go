@@ -1,0 +1,106 @@
+package api
+
+import (
+	"context"
+	"net/http"
+	"reflect"
+	"strings"
+
+	"github.com/danielgtaylor/huma/v2"
+	"github.com/danielgtaylor/huma/v2/adapters/humachi"
+
+	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/internal/version"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+const maxBody = 1 << 20
+
+func init() {
+	huma.NewError = rejection
+	huma.DefaultArrayNullable = false
+}
+
+func newSpec(s *server) huma.API {
+	config := huma.DefaultConfig("Berth", version.String())
+	// These would add routes with no policy, and fields that the contract lacks.
+	config.OpenAPIPath, config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", "", nil
+	config.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[problem](), reflect.TypeFor[protocol.Problem]())
+	config.Components.SecuritySchemes = map[string]*huma.SecurityScheme{
+		"session":       {Type: "apiKey", In: "cookie", Name: "__Host-" + sessionCookie},
+		"apiToken":      {Type: "http", Scheme: "bearer"},
+		"callbackToken": {Type: "http", Scheme: "bearer", BearerFormat: "JWT"},
+	}
+	return huma.NewAPI(config, adapter{s})
+}
+
+// adapter puts huma's operations on the router like any other route.
+type adapter struct{ s *server }
+
+func (a adapter) ServeHTTP(w http.ResponseWriter, r *http.Request) { a.s.router.ServeHTTP(w, r) }
+
+func (a adapter) Handle(op *huma.Operation, serve func(huma.Context)) {
+	a.s.handle(op.Method+" "+op.Path, op.Metadata["policy"].(policy), func(w http.ResponseWriter, r *http.Request) error {
+		serve(humachi.NewContext(op, r, w))
+		return nil
+	})
+}
+
+// operation describes a JSON route.
+type operation struct {
+	route, id, summary string
+	// status is that of success, if it is not 200 or, with no body, 204.
+	status int
+	// lenient leaves the checking of the body's fields to the feature.
+	lenient bool
+}
+
+type (
+	// nothing is the input or the result of an operation that has none.
+	nothing = struct{}
+	// body is the input of an operation that takes only that.
+	body[T any] struct{ Body T }
+	byID        struct {
+		ID string `path:"id" maxLength:"64"`
+	}
+)
+
+// register adds a JSON route.
+func register[I, O any](s *server, p policy, o operation, serve func(context.Context, *I) (O, error)) {
+	op := huma.Operation{
+		OperationID: o.id, Summary: o.summary, DefaultStatus: o.status,
+		MaxBodyBytes: maxBody, SkipValidateBody: o.lenient, Metadata: map[string]any{"policy": p},
+	}
+	op.Method, op.Path, _ = strings.Cut(o.route, " ")
+	for _, scheme := range p.schemes {
+		op.Security = append(op.Security, map[string][]string{scheme: {}})
+	}
+	call := func(ctx context.Context, in *I) (*body[O], error) {
+		out, err := serve(ctx, in)
+		if err != nil {
+			return nil, explain(ctx, err)
+		}
+		return &body[O]{out}, nil
+	}
+	if reflect.TypeFor[O]() != reflect.TypeFor[nothing]() {
+		huma.Register(s.spec, op, call)
+		return
+	}
+	huma.Register(s.spec, op, func(ctx context.Context, in *I) (*nothing, error) {
+		_, err := call(ctx, in)
+		return nil, err
+	})
+}
+
+// forUsers adds a JSON route that takes a session or an API token.
+func forUsers[I, O any](s *server, o operation, serve func(context.Context, access.Caller, *I) (O, error)) {
+	register(s, users, o, func(ctx context.Context, in *I) (O, error) { return serve(ctx, visitOf(ctx).caller, in) })
+}
+
+// whole returns a collection that is small enough to need no second page.
+func whole[T any](items []T, err error) (protocol.List[T], error) {
+	if items == nil {
+		items = []T{}
+	}
+	return protocol.List[T]{Items: items}, err
+}

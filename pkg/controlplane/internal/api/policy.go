@@ -1,0 +1,59 @@
+package api
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/berth/berth/pkg/controlplane/internal/identity"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// policy says who may call a route. It runs before the body is read.
+type policy struct {
+	name string
+	// schemes are the OpenAPI security schemes, any one of which will do.
+	schemes []string
+	admit   func(*server, *http.Request, *visit) error
+}
+
+var (
+	anyone = policy{name: "anyone", admit: admitAnyone}
+	// bearerOfProof is for a route whose feature checks a token in the request itself.
+	bearerOfProof = policy{name: "proof", admit: admitAnyone}
+	users         = policy{name: "user", schemes: []string{"session", "apiToken"}, admit: (*server).admitUser}
+	nodes         = policy{name: "node", schemes: []string{"callbackToken"}, admit: (*server).admitNode}
+)
+
+func admitAnyone(*server, *http.Request, *visit) error { return nil }
+
+func (s *server) admitUser(r *http.Request, v *visit) (err error) {
+	kind, secret := identity.APIToken, bearer(r)
+	if session := s.cookie(r, sessionCookie); session != "" && r.Header.Get("Authorization") == "" {
+		// A browser sends its cookie whichever site asks it to.
+		if !isSafe(r.Method) {
+			if err := s.checkSameSite(r); err != nil {
+				return err
+			}
+		}
+		kind, secret = identity.Session, session
+	}
+	v.caller, err = s.Identity.Authenticate(r.Context(), kind, secret, r.Header.Get(protocol.TeamHeader))
+	return err
+}
+
+func (s *server) admitNode(r *http.Request, v *visit) (err error) {
+	v.node, err = s.Workspaces.AuthenticateNode(r.Context(), bearer(r))
+	return err
+}
+
+func bearer(r *http.Request) string {
+	scheme, value, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		return ""
+	}
+	return strings.TrimSpace(value)
+}
+
+func isSafe(method string) bool {
+	return method == http.MethodGet || method == http.MethodHead || method == http.MethodOptions
+}

@@ -1,0 +1,83 @@
+package api
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"math"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+const (
+	problemType = "application/problem+json"
+	maxDetail   = 500 // characters
+)
+
+// problem is an error as a client gets it.
+type problem struct {
+	protocol.Problem
+	header http.Header
+}
+
+func (p *problem) GetStatus() int            { return p.Status }
+func (p *problem) GetHeaders() http.Header   { return p.header }
+func (p *problem) ContentType(string) string { return problemType }
+
+func newProblem(status int, code fault.Code, detail string) *problem {
+	if runes := []rune(detail); len(runes) > maxDetail {
+		detail = string(runes[:maxDetail-1]) + "…"
+	}
+	return &problem{
+		Problem: protocol.Problem{Status: status, Title: http.StatusText(status), Code: string(code), Detail: detail},
+		header:  http.Header{},
+	}
+}
+
+// explain keeps an error for the log, and returns what the client may know of it.
+func explain(ctx context.Context, err error) *problem {
+	visitOf(ctx).err = err
+	f := fault.From(err)
+	p := newProblem(f.Code.Status(), f.Code, f.Message)
+	if f.RetryAfter > 0 {
+		p.header.Set("Retry-After", strconv.Itoa(int(math.Ceil(f.RetryAfter.Seconds()))))
+	}
+	return p
+}
+
+func writeProblem(w http.ResponseWriter, p *problem) {
+	for name, values := range p.header {
+		w.Header()[name] = values
+	}
+	w.Header().Set("Content-Type", problemType)
+	w.WriteHeader(p.Status)
+	_ = json.NewEncoder(w).Encode(p) // the client may have gone
+}
+
+// rejection is huma's refusal of a request, in Berth's shape. Unlike huma's
+// own it names the fields at fault and never their values, which may be secret.
+func rejection(status int, message string, causes ...error) huma.StatusError {
+	var reasons []string
+	for _, cause := range causes {
+		if detail, ok := errors.AsType[*huma.ErrorDetail](cause); ok {
+			reasons = append(reasons, strings.TrimPrefix(detail.Location, "body.")+": "+detail.Message)
+		}
+	}
+	if len(reasons) > 0 {
+		message = strings.Join(reasons, "; ")
+	}
+	code := fault.Invalid
+	switch status {
+	case http.StatusRequestEntityTooLarge:
+		code = fault.TooLarge
+	case http.StatusUnprocessableEntity, http.StatusInternalServerError: // the latter: a body cut short
+		status = code.Status()
+	}
+	return newProblem(status, code, "The request is not valid: "+message+".")
+}

@@ -1,0 +1,119 @@
+package api
+
+import (
+	"crypto/subtle"
+	"net/http"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/identity"
+	"github.com/berth/berth/pkg/controlplane/internal/token"
+)
+
+const (
+	sessionCookie = "berth_session"
+	// attemptCookie ties GitHub's answer to the browser that asked for it.
+	attemptCookie   = "berth_sign_in"
+	attemptLifetime = 10 * time.Minute
+)
+
+var claimPattern = regexp.MustCompile(`^[A-Za-z0-9_-]{0,64}$`)
+
+func (s *server) signInRoutes() {
+	s.handle("GET /auth/github", anyone, s.asPage(s.beginSignIn))
+	s.handle("GET /auth/github/callback", bearerOfProof, s.asPage(s.finishSignIn))
+	s.handle("POST /auth/logout", anyone, s.signOut)
+	if s.Development {
+		s.handle("GET /auth/dev", bearerOfProof, s.asPage(s.signInDeveloper))
+	}
+}
+
+var errNoGitHub = fault.New(fault.NotFound, "Sign-in with GitHub is not set up. The operator must set BERTH_GITHUB_CLIENT_ID and BERTH_GITHUB_CLIENT_SECRET.")
+
+func (s *server) beginSignIn(w http.ResponseWriter, r *http.Request) error {
+	if s.Identity.GitHub == nil {
+		return errNoGitHub
+	}
+	state, claim := token.Opaque(""), r.URL.Query().Get("claim")
+	if !claimPattern.MatchString(claim) {
+		return fault.New(fault.Invalid, "The link is damaged. Copy the whole of it from the control plane's output.")
+	}
+	address, err := s.Identity.GitHub.AuthorizeURL(state)
+	if err != nil {
+		return err
+	}
+	s.setCookie(w, attemptCookie, state+"."+claim, attemptLifetime)
+	http.Redirect(w, r, address, http.StatusFound)
+	return nil
+}
+
+func (s *server) finishSignIn(w http.ResponseWriter, r *http.Request) error {
+	if s.Identity.GitHub == nil {
+		return errNoGitHub
+	}
+	query := r.URL.Query()
+	state, claim, _ := strings.Cut(s.cookie(r, attemptCookie), ".")
+	if state == "" || subtle.ConstantTimeCompare([]byte(state), []byte(query.Get("state"))) != 1 {
+		return fault.New(fault.Invalid, "This sign-in was not started in this browser, or took too long. Sign in again.")
+	}
+	s.setCookie(w, attemptCookie, "", -time.Second)
+	if query.Get("code") == "" {
+		return fault.New(fault.Unauthenticated, "GitHub did not approve the sign-in. Sign in again, and authorize the app.")
+	}
+	session, err := s.Identity.SignIn(r.Context(), query.Get("code"), claim)
+	if err == nil {
+		s.welcome(w, r, session)
+	}
+	return err
+}
+
+func (s *server) signInDeveloper(w http.ResponseWriter, r *http.Request) error {
+	session, err := s.Identity.SignInDeveloper(r.Context(), r.URL.Query().Get("token"))
+	if err == nil {
+		s.welcome(w, r, session)
+	}
+	return err
+}
+
+func (s *server) welcome(w http.ResponseWriter, r *http.Request, session string) {
+	s.setCookie(w, sessionCookie, session, identity.SessionLifetime)
+	http.Redirect(w, r, "/", http.StatusFound)
+}
+
+func (s *server) signOut(w http.ResponseWriter, r *http.Request) error {
+	if err := s.checkSameSite(r); err != nil {
+		return err
+	}
+	if err := s.Identity.SignOut(r.Context(), s.cookie(r, sessionCookie)); err != nil {
+		return err
+	}
+	s.setCookie(w, sessionCookie, "", -time.Second)
+	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+// cookieName adds the prefix that keeps a sibling subdomain from planting the cookie.
+func (s *server) cookieName(name string) string {
+	if s.PublicURL.Scheme == "https" {
+		return "__Host-" + name
+	}
+	return name
+}
+
+func (s *server) cookie(r *http.Request, name string) string {
+	c, err := r.Cookie(s.cookieName(name))
+	if err != nil {
+		return ""
+	}
+	return c.Value
+}
+
+// setCookie removes the cookie if its lifetime is negative.
+func (s *server) setCookie(w http.ResponseWriter, name, value string, lifetime time.Duration) {
+	http.SetCookie(w, &http.Cookie{
+		Name: s.cookieName(name), Value: value, Path: "/", MaxAge: int(lifetime.Seconds()),
+		HttpOnly: true, Secure: s.PublicURL.Scheme == "https", SameSite: http.SameSiteLaxMode,
+	})
+}

@@ -1,0 +1,60 @@
+package api
+
+import (
+	"context"
+	"net/http"
+
+	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+type byTerminal struct {
+	ID         string `path:"id" maxLength:"64"`
+	TerminalID string `path:"terminalId" maxLength:"64"`
+}
+
+type terminalPatch struct {
+	ID         string `path:"id" maxLength:"64"`
+	TerminalID string `path:"terminalId" maxLength:"64"`
+	Body       protocol.TerminalInput
+}
+
+func (s *server) terminalRoutes() {
+	forUsers(s, operation{route: "POST /api/terminal/token", id: "createTerminalToken", summary: "Get the JWT that opens a workspace's terminals"},
+		func(ctx context.Context, c access.Caller, in *body[protocol.TerminalTokenInput]) (protocol.TerminalToken, error) {
+			return s.Workspaces.TerminalToken(ctx, c, in.Body.WorkspaceID)
+		})
+
+	forUsers(s, operation{route: "GET /api/workspaces/{id}/terminals", id: "listTerminals", summary: "List a workspace's terminals"},
+		func(ctx context.Context, c access.Caller, in *byID) (protocol.List[protocol.Terminal], error) {
+			return whole(s.Workspaces.Terminals(ctx, c, in.ID))
+		})
+
+	forUsers(s, operation{route: "PATCH /api/workspaces/{id}/terminals/{terminalId}", id: "renameTerminal", summary: "Rename a terminal"},
+		func(ctx context.Context, c access.Caller, in *terminalPatch) (nothing, error) {
+			return nothing{}, s.Workspaces.RenameTerminal(ctx, c, in.ID, in.TerminalID, in.Body)
+		})
+
+	forUsers(s, operation{route: "DELETE /api/workspaces/{id}/terminals/{terminalId}", id: "closeTerminal", summary: "Close a terminal and end its processes"},
+		func(ctx context.Context, c access.Caller, in *byTerminal) (nothing, error) {
+			return nothing{}, s.Workspaces.CloseTerminal(ctx, c, in.ID, in.TerminalID)
+		})
+
+	s.handle("GET /workspaces/{id}/shell", bearerOfProof, s.openShell)
+}
+
+func (s *server) openShell(w http.ResponseWriter, r *http.Request) error {
+	query := r.URL.Query()
+	pass, err := s.Workspaces.Admit(r.Context(), r.PathValue("id"), query.Get("token"))
+	if err != nil {
+		return err
+	}
+	if err := checkUpgrade(r); err != nil {
+		return err
+	}
+	stream, err := s.Workspaces.OpenShell(r.Context(), pass, query)
+	if err != nil {
+		return err
+	}
+	return splice(w, r, stream)
+}

@@ -1,0 +1,57 @@
+// Package controlplane is the program that users talk to: its commands, its
+// settings, and the wiring that joins its parts.
+package controlplane
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/berth/berth/pkg/controlplane/internal/api"
+	"github.com/berth/berth/pkg/controlplane/internal/provider/local"
+	"github.com/berth/berth/pkg/internal/version"
+)
+
+type commands struct {
+	Dev     devCommand     `cmd:"" help:"Run on this computer, with local workspaces and a sign-in link."`
+	Serve   serveCommand   `cmd:"" help:"Run in production."`
+	OpenAPI openAPICommand `cmd:"" name:"openapi" help:"Print the OpenAPI document."`
+	Version versionCommand `cmd:"" help:"Print the version."`
+}
+
+// Main runs the command that the program's arguments name, and exits.
+func Main() {
+	if os.Args[0] == local.InitName {
+		local.Init()
+		return
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
+	// After the first signal, a second ends the process at once.
+	context.AfterFunc(ctx, stop)
+
+	command := kong.Parse(&commands{}, kong.Name("controlplane"),
+		kong.Description("Berth gives you and your coding agents a VM with no long-lived credential on it."),
+		kong.DefaultEnvars("BERTH"), kong.BindTo(ctx, (*context.Context)(nil)),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}))
+	command.FatalIfErrorf(command.Run())
+}
+
+type versionCommand struct{}
+
+func (versionCommand) Run() error {
+	_, err := fmt.Println(version.String())
+	return err
+}
+
+type openAPICommand struct{}
+
+func (openAPICommand) Run() error {
+	out := json.NewEncoder(os.Stdout)
+	out.SetIndent("", "  ")
+	return out.Encode(api.OpenAPI())
+}

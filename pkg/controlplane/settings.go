@@ -1,0 +1,160 @@
+package controlplane
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"net/url"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// settings are the flags of dev and serve. Each is also a BERTH_ variable.
+type settings struct {
+	Listen          string     `default:"127.0.0.1:8080" placeholder:"ADDR" help:"Address to listen on."`
+	DataDir         string     `placeholder:"DIR" help:"Directory for the embedded database and the master key (default: berth/serve or berth/dev in ~/.local/share)."`
+	PublicURL       string     `name:"public-url" placeholder:"URL" help:"Where browsers and machines reach Berth. HTTPS, unless it is loopback."`
+	WorkspaceDomain string     `placeholder:"DOMAIN" help:"Gives each workspace the host ws-{id}.DOMAIN."`
+	AgentDir        string     `placeholder:"DIR" help:"Directory of vmagent-linux-amd64 and -arm64 (default: beside this binary)."`
+	LogLevel        slog.Level `default:"info" help:"debug, info, warn or error."`
+
+	DatabaseURL       string `group:"Storage" name:"database-url" env:"BERTH_DATABASE_URL,DATABASE_URL" placeholder:"URL" help:"Postgres to use instead of the embedded one."`
+	DatabaseURLFile   string `group:"Storage" name:"database-url-file" env:"BERTH_DATABASE_URL_FILE,DATABASE_URL_FILE" placeholder:"FILE" help:"A file that holds it."`
+	EncryptionKey     string `group:"Storage" placeholder:"KEY,..." help:"Master keys: 32 bytes each, in base64. The first wraps, any unwraps. Required with a database URL."`
+	EncryptionKeyFile string `group:"Storage" placeholder:"FILE" help:"A file that holds them."`
+
+	AllowedUsers           []string `group:"Sign-in" placeholder:"LOGIN" help:"GitHub accounts that may sign in, besides the owner's."`
+	AllowedOrgs            []string `group:"Sign-in" placeholder:"ORG" help:"GitHub organisations whose members may sign in."`
+	AllowedOrigins         []string `group:"Sign-in" placeholder:"ORIGIN" help:"Other sites whose pages may call the API."`
+	GitHubClientID         string   `group:"Sign-in" name:"github-client-id" placeholder:"ID" help:"Client id of the GitHub App or OAuth app."`
+	GitHubClientSecret     string   `group:"Sign-in" name:"github-client-secret" placeholder:"SECRET" help:"Its client secret."`
+	GitHubClientSecretFile string   `group:"Sign-in" name:"github-client-secret-file" placeholder:"FILE" help:"A file that holds it."`
+
+	GitHubURL    string `group:"Outside services" name:"github-url" default:"https://github.com" help:"GitHub's site."`
+	GitHubAPIURL string `group:"Outside services" name:"github-api-url" default:"https://api.github.com" help:"GitHub's API."`
+	HetznerURL   string `group:"Outside services" name:"hetzner-url" default:"https://api.hetzner.cloud/v1" help:"Hetzner Cloud's API."`
+
+	// secretFiles are those that prepare has read.
+	secretFiles []string
+}
+
+var domainPattern = regexp.MustCompile(`^([a-z0-9]([a-z0-9-]*[a-z0-9])?\.)*[a-z0-9]([a-z0-9-]*[a-z0-9])?$`)
+
+// prepare reads secret files, puts values in their plain form, and names all
+// that is wrong with them at once.
+func (s *settings) prepare(mode string) error {
+	problems := []error{
+		s.readSecret("BERTH_DATABASE_URL", &s.DatabaseURL, s.DatabaseURLFile),
+		s.readSecret("BERTH_ENCRYPTION_KEY", &s.EncryptionKey, s.EncryptionKeyFile),
+		s.readSecret("BERTH_GITHUB_CLIENT_SECRET", &s.GitHubClientSecret, s.GitHubClientSecretFile),
+		os.Unsetenv("DATABASE_URL"),
+		checkAddress("BERTH_GITHUB_URL", &s.GitHubURL),
+		checkAddress("BERTH_GITHUB_API_URL", &s.GitHubAPIURL),
+		checkAddress("BERTH_HETZNER_URL", &s.HetznerURL),
+		s.findDataDir(mode),
+	}
+	problem := func(when bool, text string) {
+		if when {
+			problems = append(problems, errors.New(text))
+		}
+	}
+	s.AllowedUsers, s.AllowedOrgs, s.AllowedOrigins = tidy(s.AllowedUsers), tidy(s.AllowedOrgs), tidy(s.AllowedOrigins)
+	for i := range s.AllowedOrigins {
+		problems = append(problems, checkOrigin("BERTH_ALLOWED_ORIGINS", &s.AllowedOrigins[i]))
+	}
+	if s.PublicURL != "" {
+		problems = append(problems, checkOrigin("BERTH_PUBLIC_URL", &s.PublicURL))
+	}
+	if s.EncryptionKey != "" {
+		_, err := parseMasterKeys(s.EncryptionKey)
+		problem(err != nil, fmt.Sprint("BERTH_ENCRYPTION_KEY: ", err))
+	}
+	s.WorkspaceDomain = strings.ToLower(strings.TrimSpace(s.WorkspaceDomain))
+	_, _, badListen := net.SplitHostPort(s.Listen)
+
+	problem(badListen != nil, "BERTH_LISTEN must be a host and port, such as 127.0.0.1:8080 or :8080")
+	problem(s.PublicURL == "" && !s.listensOnLoopback() && mode != "dev", "set BERTH_PUBLIC_URL to the address at which users reach Berth, such as https://berth.example.com")
+	problem(s.WorkspaceDomain != "" && !domainPattern.MatchString(s.WorkspaceDomain), "BERTH_WORKSPACE_DOMAIN must be a bare domain, such as ws.example.com")
+	problem(s.DatabaseURL != "" && s.EncryptionKey == "", "with DATABASE_URL, set BERTH_ENCRYPTION_KEY too; make one with: openssl rand -base64 32")
+	problem((s.GitHubClientID == "") != (s.GitHubClientSecret == ""), "set both BERTH_GITHUB_CLIENT_ID and BERTH_GITHUB_CLIENT_SECRET, or neither")
+	return errors.Join(problems...)
+}
+
+// readSecret also takes the variable out of the environment, so that no child inherits it.
+func (s *settings) readSecret(variable string, value *string, file string) error {
+	if file != "" {
+		if *value != "" {
+			return fmt.Errorf("set %s or %[1]s_FILE, not both", variable)
+		}
+		file, _ = filepath.Abs(file)
+		content, err := os.ReadFile(file)
+		if err != nil {
+			return fmt.Errorf("%s_FILE: %w", variable, err)
+		}
+		*value, s.secretFiles = string(content), append(s.secretFiles, file)
+	}
+	*value = strings.TrimSpace(*value)
+	return os.Unsetenv(variable)
+}
+
+func (s *settings) findDataDir(mode string) (err error) {
+	if s.DataDir == "" {
+		base := os.Getenv("XDG_DATA_HOME")
+		if base == "" {
+			home, err := os.UserHomeDir()
+			if err != nil {
+				return errors.New("there is no home directory, so set BERTH_DATA_DIR")
+			}
+			base = filepath.Join(home, ".local", "share")
+		}
+		s.DataDir = filepath.Join(base, "berth", mode)
+	}
+	s.DataDir, err = filepath.Abs(s.DataDir)
+	return err
+}
+
+// checkAddress accepts a URL that secrets may be sent to, and drops its final slash.
+func checkAddress(variable string, address *string) error {
+	u, err := url.Parse(strings.TrimSpace(*address))
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.User != nil || u.RawQuery != "" || u.Fragment != "" {
+		return fmt.Errorf("%s must be a URL such as https://host.example.com", variable)
+	}
+	u.Host = strings.TrimSuffix(strings.ToLower(u.Host), map[string]string{"http": ":80", "https": ":443"}[u.Scheme])
+	if u.Scheme == "http" && !isLoopback(u.Hostname()) {
+		return fmt.Errorf("%s must use https: plain HTTP is only for loopback, which %s is not", variable, u.Hostname())
+	}
+	*address = strings.TrimRight(u.String(), "/")
+	return nil
+}
+
+func checkOrigin(variable string, origin *string) error {
+	if err := checkAddress(variable, origin); err != nil {
+		return err
+	}
+	if strings.Count(*origin, "/") > len("//") {
+		return fmt.Errorf("%s must have no path", variable)
+	}
+	return nil
+}
+
+func tidy(list []string) []string {
+	for i := range list {
+		list[i] = strings.TrimSpace(list[i])
+	}
+	return slices.DeleteFunc(list, func(item string) bool { return item == "" })
+}
+
+func (s *settings) listensOnLoopback() bool {
+	host, _, _ := net.SplitHostPort(s.Listen)
+	return isLoopback(host)
+}
+
+func isLoopback(host string) bool {
+	ip, _ := netip.ParseAddr(host)
+	return ip.IsLoopback() || host == "localhost"
+}

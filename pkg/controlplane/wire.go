@@ -1,0 +1,176 @@
+package controlplane
+
+import (
+	"context"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/url"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/riverqueue/river"
+	"github.com/riverqueue/river/riverdriver/riverpgxv5"
+
+	"github.com/berth/berth/pkg/controlplane/internal/agentfile"
+	"github.com/berth/berth/pkg/controlplane/internal/api"
+	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/github"
+	"github.com/berth/berth/pkg/controlplane/internal/identity"
+	"github.com/berth/berth/pkg/controlplane/internal/outbound"
+	"github.com/berth/berth/pkg/controlplane/internal/postgres"
+	"github.com/berth/berth/pkg/controlplane/internal/provider/hetzner"
+	"github.com/berth/berth/pkg/controlplane/internal/relay"
+	"github.com/berth/berth/pkg/controlplane/internal/token"
+	"github.com/berth/berth/pkg/controlplane/internal/vault"
+	"github.com/berth/berth/pkg/controlplane/internal/workspace"
+	"github.com/berth/berth/pkg/protocol"
+	"github.com/berth/berth/web"
+)
+
+// jobWorkers stays well under the pool's size, since a job may hold two connections.
+const jobWorkers = 10
+
+func (s *server) openDatabase(ctx context.Context) (err error) {
+	address := s.DatabaseURL
+	if address == "" || s.development {
+		lock, err := lockDataDir(s.DataDir)
+		if err != nil {
+			return err
+		}
+		s.onStop(func() { _ = lock.Close() })
+	}
+	if address == "" {
+		embedded, err := postgres.StartEmbedded(ctx, filepath.Join(s.DataDir, "postgres"), s.log)
+		if err != nil {
+			return err
+		}
+		s.onStop(func() {
+			if err := embedded.Stop(); err != nil {
+				s.log.Error("the embedded database did not stop cleanly", "error", err)
+			}
+		})
+		go func() {
+			<-embedded.Done()
+			s.fail(fmt.Errorf("the embedded database has stopped: %w", embedded.Stop()))
+		}()
+		address = embedded.URL()
+	}
+	if s.db, err = postgres.Open(ctx, address); err == nil {
+		s.onStop(s.db.Close)
+	}
+	return err
+}
+
+// wire joins the features, starts their jobs, and returns their routes.
+func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler, error) {
+	ring, err := s.openRing(ctx, s.db)
+	if err != nil {
+		return nil, err
+	}
+	signer, err := token.Open(ctx, s.db, ring, s.PublicURL)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.findAgents(); err != nil {
+		return nil, err
+	}
+	s.identity = &identity.Service{DB: s.db, GitHub: s.github(), AllowedUsers: s.AllowedUsers, AllowedOrgs: s.AllowedOrgs}
+	credentials := &vault.Vault{DB: s.db, Ring: ring, Checks: map[string]func(context.Context, string) error{}}
+	s.workspaces = &workspace.Service{
+		DB: s.db, Ring: ring, Signer: signer, Vault: credentials, Identity: s.identity, Hub: &relay.Hub{}, Log: s.log,
+		PublicURL: s.PublicURL, GitHubURL: s.GitHubURL, Domain: s.WorkspaceDomain,
+	}
+	credentials.Changed = s.workspaces.Refresh
+	s.onStop(s.workspaces.Hub.Close)
+
+	if s.development {
+		if err := s.addLocalProvider(); err != nil {
+			return nil, err
+		}
+		s.AllowedOrigins = append(s.AllowedOrigins, fmt.Sprint("http://localhost:", listening.Port))
+	}
+	if err := s.addCloudProviders(ctx, credentials); err != nil {
+		return nil, err
+	}
+	if err := s.startJobs(ctx); err != nil {
+		return nil, err
+	}
+
+	// Neither can fail: the URL has been checked, and the name is a valid one.
+	public, _ := url.Parse(s.PublicURL)
+	bundle, _ := fs.Sub(web.Files, "dist")
+	return api.New(api.Config{
+		Identity: s.identity, Vault: credentials, Workspaces: s.workspaces, Audit: &audit.Log{DB: s.db},
+		Signer: signer, Agents: s.agents, Web: bundle, Ready: s.ready, Log: s.log,
+		PublicURL: *public, WorkspaceDomain: s.WorkspaceDomain, AllowedOrigins: s.AllowedOrigins, Development: s.development,
+	}), nil
+}
+
+func (s *server) findAgents() error {
+	s.agents = &agentfile.Store{Dirs: []string{s.AgentDir}}
+	if s.AgentDir != "" {
+		return nil
+	}
+	executable, err := os.Executable()
+	s.agents.Dirs = agentfile.Beside(executable)
+	return err
+}
+
+func (s *server) github() *github.Client {
+	if s.GitHubClientID == "" {
+		return nil
+	}
+	return github.New(github.Config{
+		URL: s.GitHubURL, APIURL: s.GitHubAPIURL, ClientID: s.GitHubClientID, ClientSecret: s.GitHubClientSecret,
+		CallbackURL: s.PublicURL + "/auth/github/callback", ReadOrgs: len(s.AllowedOrgs) > 0,
+	})
+}
+
+func (s *server) addCloudProviders(ctx context.Context, credentials *vault.Vault) error {
+	installation, err := postgres.Installation(ctx, s.db)
+	if err != nil {
+		return err
+	}
+	cloud := hetzner.New(hetzner.Config{
+		APIURL: s.HetznerURL, PublicURL: s.PublicURL, Installation: installation,
+		Client: outbound.Service(s.HetznerURL), Checksums: s.agents.Checksums,
+	})
+	credentials.Checks[protocol.KindHetzner] = cloud.CheckToken
+	s.workspaces.Providers = append(s.workspaces.Providers, cloud)
+	return nil
+}
+
+func (s *server) startJobs(ctx context.Context) error {
+	config := &river.Config{
+		Queues: map[string]river.QueueConfig{river.QueueDefault: {MaxWorkers: jobWorkers}}, Workers: river.NewWorkers(),
+		// Someone is watching when a job is inserted, so it starts at once.
+		FetchCooldown: 5 * time.Millisecond, FetchPollInterval: 250 * time.Millisecond,
+		Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: max(s.LogLevel, slog.LevelWarn)})),
+	}
+	s.workspaces.Register(config)
+	jobs, err := river.NewClient(riverpgxv5.New(s.db), config)
+	if err != nil {
+		return err
+	}
+	s.workspaces.Jobs = jobs
+	// Whatever the last run was doing goes on now, not once it is seen to have stalled.
+	if err := s.workspaces.Resume(ctx, 0); err != nil {
+		return err
+	}
+	if err := jobs.Start(context.WithoutCancel(ctx)); err != nil {
+		return err
+	}
+	s.onStop(func() {
+		// Every step is safe to repeat, so none need be waited for.
+		ctx, cancel := context.WithTimeout(context.Background(), drainTime)
+		defer cancel()
+		if err := jobs.StopAndCancel(ctx); err != nil {
+			s.log.Warn("some jobs did not stop in time", "error", err)
+		}
+	})
+	return nil
+}
