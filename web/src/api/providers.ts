@@ -1,0 +1,19 @@
+import { queryOptions } from "@tanstack/react-query";
+import { api, body, type Schemas } from "./client";
+
+export type Provider = Schemas["Provider"];
+export type Offer = Schemas["Offer"];
+
+export const providersQuery = queryOptions({
+  queryKey: ["providers"],
+  queryFn: async () => (await body(api.GET("/api/providers"))).items,
+});
+
+export const offersQuery = (id: string) =>
+  queryOptions({
+    queryKey: ["providers", id, "offers"],
+    queryFn: async () =>
+      (await body(api.GET("/api/providers/{id}/offers", { params: { path: { id } } }))).items,
+    // Each call spends some of the user's hourly allowance with the provider.
+    staleTime: 60_000,
+  });

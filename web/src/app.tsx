@@ -1,0 +1,35 @@
+import { useQuery } from "@tanstack/react-query";
+import { Route, Switch } from "wouter";
+import { MeContext } from "./account/me";
+import { SignInPage } from "./account/sign-in-page";
+import { meQuery } from "./api/account";
+import { CredentialsPage } from "./credentials/credentials-page";
+import { NotFoundPage } from "./layout/not-found-page";
+import { Pending } from "./ui/pending";
+import { CreatePage } from "./workspaces/create-page";
+import { ListPage } from "./workspaces/list-page";
+import { WorkspacePage } from "./workspaces/workspace-page";
+
+export function App({ signInError }: { signInError?: string }) {
+  const me = useQuery(meQuery);
+  if (me.data === undefined) {
+    return (
+      <main className="mx-auto max-w-md px-4 pt-[30vh]">
+        <Pending query={me} />
+      </main>
+    );
+  }
+  if (me.data === null) return <SignInPage error={signInError} />;
+
+  return (
+    <MeContext value={me.data}>
+      <Switch>
+        <Route path="/" component={ListPage} />
+        <Route path="/new" component={CreatePage} />
+        <Route path="/workspaces/:id">{({ id }) => <WorkspacePage key={id} id={id} />}</Route>
+        <Route path="/credentials" component={CredentialsPage} />
+        <Route component={NotFoundPage} />
+      </Switch>
+    </MeContext>
+  );
+}

@@ -1,0 +1,114 @@
+import { useQuery } from "@tanstack/react-query";
+import { Braces, KeyRound, Pencil, Plus, Trash2, type LucideIcon } from "lucide-react";
+import { useState, type ComponentType } from "react";
+import { credentialsQuery, deleteCredential, type Credential } from "../api/credentials";
+import { Page, Section } from "../layout/page";
+import { Button, IconButton } from "../ui/button";
+import { ActionDialog } from "../ui/dialog";
+import { Pending } from "../ui/pending";
+import { Ago } from "../ui/time";
+import { HetznerDialog } from "./hetzner-dialog";
+import { VariableDialog } from "./variable-dialog";
+
+interface Kind {
+  id: Credential["kind"];
+  icon: LucideIcon;
+  title: string;
+  description: string;
+  empty: string;
+  add: string;
+  /** What deleting one costs. */
+  loss: string;
+  single?: boolean;
+  Editor: ComponentType<{ name?: string; taken: string[]; onClose: () => void }>;
+}
+
+const kinds: Kind[] = [
+  {
+    id: "hetzner",
+    icon: KeyRound,
+    title: "Hetzner",
+    description: "Berth creates and deletes servers in your own Hetzner project with this token.",
+    empty: "Add a token to run workspaces on Hetzner.",
+    add: "Add token",
+    loss: "Without it Berth can neither create nor delete your Hetzner servers, and any that exist stay on your bill.",
+    single: true,
+    Editor: HetznerDialog,
+  },
+  {
+    id: "variable",
+    icon: Braces,
+    title: "Variables",
+    description: "Set in every new shell of your workspaces. For settings, not for secrets.",
+    empty: "No variables yet.",
+    add: "Add variable",
+    loss: "Its value cannot be recovered. New shells will not have it; open ones keep it.",
+    Editor: VariableDialog,
+  },
+];
+
+export function CredentialsPage() {
+  const query = useQuery(credentialsQuery);
+  const all = query.data;
+  return (
+    <Page title="Credentials" description="Yours alone, stored encrypted, and never shown again once saved.">
+      {all ? (
+        kinds.map((kind) => <KindSection key={kind.id} kind={kind} all={all} />)
+      ) : (
+        <Pending query={query} />
+      )}
+    </Page>
+  );
+}
+
+function KindSection({ kind, all }: { kind: Kind; all: Credential[] }) {
+  const [editing, setEditing] = useState<{ name?: string }>();
+  const [deleting, setDeleting] = useState<string>();
+  const credentials = all.filter((credential) => credential.kind === kind.id);
+
+  return (
+    <Section title={kind.title} description={kind.description}>
+      <ul className="divide-y card">
+        {credentials.map(({ name, updatedAt }) => (
+          <li key={name} className="flex items-center gap-1 py-3 pr-3 pl-4">
+            <kind.icon className="mr-2.5 size-4 shrink-0 text-muted" />
+            <div className="min-w-0 flex-1 text-sm">
+              <p className="truncate font-mono font-medium">{name}</p>
+              <p className="text-muted">
+                Saved <Ago time={updatedAt} />
+              </p>
+            </div>
+            <IconButton icon={Pencil} label={`Replace ${name}`} onClick={() => setEditing({ name })} />
+            <IconButton icon={Trash2} label={`Delete ${name}`} onClick={() => setDeleting(name)} />
+          </li>
+        ))}
+        {!(kind.single && credentials.length > 0) && (
+          <li className="flex items-center justify-between gap-4 py-3.5 pr-3.5 pl-4">
+            <p className="text-sm text-muted">{credentials.length === 0 && kind.empty}</p>
+            <Button onClick={() => setEditing({})}>
+              <Plus />
+              {kind.add}
+            </Button>
+          </li>
+        )}
+      </ul>
+      {editing && (
+        <kind.Editor
+          name={editing.name}
+          taken={all.map(({ name }) => name)}
+          onClose={() => setEditing(undefined)}
+        />
+      )}
+      {deleting && (
+        <ActionDialog
+          destructive
+          title={`Delete ${deleting}?`}
+          description={kind.loss}
+          verb="Delete"
+          action={() => deleteCredential(deleting)}
+          onClose={() => setDeleting(undefined)}
+        />
+      )}
+    </Section>
+  );
+}

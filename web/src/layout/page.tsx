@@ -1,0 +1,85 @@
+import type { ReactNode } from "react";
+import { Link, useLocation } from "wouter";
+import { AccountMenu } from "../account/account-menu";
+import { Alarms } from "../account/alarms";
+import { Logo } from "../ui/logo";
+import { useTitle } from "../ui/title";
+
+const sections = [
+  { href: "/", label: "Workspaces", paths: /^\/(new)?$/ },
+  { href: "/credentials", label: "Credentials", paths: /^\/credentials/ },
+];
+
+interface Props {
+  title: string;
+  description?: string;
+  action?: ReactNode;
+  children: ReactNode;
+}
+
+/** The frame of every signed-in page but a workspace's own. */
+export function Page({ title, description, action, children }: Props) {
+  useTitle(title);
+  return (
+    <>
+      <header className="border-b bg-surface">
+        <div className="mx-auto flex h-14 max-w-4xl items-center gap-3 px-4 sm:gap-6 sm:px-6">
+          <Link href="/" className="flex items-center gap-2 rounded-md text-lg font-semibold tracking-tight">
+            <Logo />
+            <span className="max-sm:sr-only">Berth</span>
+          </Link>
+          <Sections />
+          <AccountMenu />
+        </div>
+      </header>
+      <main>
+        <Alarms />
+        <div className="mx-auto max-w-4xl px-4 pt-8 pb-16 sm:px-6 sm:pt-12">
+          <div className="mb-6 grid grid-cols-[1fr_auto] items-center gap-x-4 gap-y-1 sm:mb-8">
+            <h1 className="text-xl/9 font-semibold tracking-tight">{title}</h1>
+            {action}
+            {description && <p className="col-span-2 text-muted">{description}</p>}
+          </div>
+          {children}
+        </div>
+      </main>
+    </>
+  );
+}
+
+function Sections() {
+  const [path] = useLocation();
+  return (
+    <nav aria-label="Sections" className="-m-1 flex flex-1 gap-1 overflow-x-auto p-1">
+      {sections.map(({ href, label, paths }) => (
+        <Link
+          key={href}
+          href={href}
+          aria-current={paths.test(path) ? "page" : undefined}
+          className="rounded-lg px-3 py-1.5 text-sm font-medium text-muted hover:text-ink aria-[current]:bg-sunken aria-[current]:text-ink"
+        >
+          {label}
+        </Link>
+      ))}
+    </nav>
+  );
+}
+
+interface SectionProps {
+  title: string;
+  description: string;
+  children: ReactNode;
+}
+
+/** A part of a page, with its explanation beside it. */
+export function Section({ title, description, children }: SectionProps) {
+  return (
+    <section className="grid gap-x-10 gap-y-4 border-t py-7 md:grid-cols-[14rem_1fr]">
+      <div>
+        <h2 className="font-semibold">{title}</h2>
+        <p className="mt-1 text-sm text-muted">{description}</p>
+      </div>
+      <div className="grid min-w-0 grid-cols-1 content-start gap-4">{children}</div>
+    </section>
+  );
+}

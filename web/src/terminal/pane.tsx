@@ -1,0 +1,144 @@
+import { X } from "lucide-react";
+import { useEffect, useEffectEvent, useRef, useState, useSyncExternalStore, type ReactNode } from "react";
+import { refreshTerminals } from "../api/terminals";
+import { Button, IconButton } from "../ui/button";
+import { Spinner } from "../ui/spinner";
+import type { State } from "./connection";
+import { KeyBar } from "./key-bar";
+import { SearchBar } from "./search-bar";
+import { Session } from "./session";
+import type { Tab } from "./tabs";
+
+interface Props {
+  workspaceId: string;
+  tab: Tab;
+  active: boolean;
+  connected: boolean;
+  screenReader: boolean;
+  onActive: (session: Session | undefined) => void;
+  onAttach: (id: string) => void;
+  onLeave: () => void;
+  onRestart: () => void;
+}
+
+export function Pane(props: Props) {
+  const { workspaceId, tab, active, connected, screenReader, onActive } = props;
+  const element = useRef<HTMLDivElement>(null);
+  const [session, setSession] = useState<Session>();
+  const [terminal] = useState(tab.id);
+  const onAttach = useEffectEvent(props.onAttach);
+  const onLeave = useEffectEvent(props.onLeave);
+
+  useEffect(() => {
+    if (!element.current) return;
+    const opened = new Session(element.current, { workspaceId, terminal, onAttach, onLeave });
+    setSession(opened);
+    return () => opened.dispose();
+  }, [workspaceId, terminal]);
+
+  useEffect(() => {
+    if (!session || !active) return;
+    session.screen.show();
+    session.focus();
+    onActive(session);
+    return () => {
+      session.screen.hide();
+      onActive(undefined);
+    };
+  }, [session, active, onActive]);
+
+  useEffect(() => session?.screen.readAloud(screenReader), [session, screenReader]);
+  useEffect(() => {
+    if (connected) session?.wake();
+  }, [session, connected]);
+
+  return (
+    <section
+      hidden={!active}
+      aria-label={tab.name}
+      className="relative flex min-h-0 flex-1 flex-col bg-surface"
+    >
+      <div
+        ref={element}
+        className="isolate mt-2.5 mb-1 ml-4 min-h-0 flex-1 touch-pinch-zoom overflow-hidden max-sm:ml-2.5"
+      />
+      {session && <Controls session={session} workspaceId={workspaceId} onRestart={props.onRestart} />}
+    </section>
+  );
+}
+
+// Messages float over the screen: taking room from it would resize the shell.
+function Controls({
+  session,
+  workspaceId,
+  onRestart,
+}: { session: Session } & Pick<Props, "workspaceId" | "onRestart">) {
+  const { state, notice, searching, control } = useSyncExternalStore(session.subscribe, () => session.view);
+  const ended = state.phase === "ended";
+  useEffect(() => {
+    if (ended) void refreshTerminals(workspaceId);
+  }, [ended, workspaceId]);
+
+  function dismiss() {
+    session.update({ notice: undefined });
+    session.focus();
+  }
+
+  return (
+    <>
+      <div className="pointer-events-none absolute inset-x-3 top-2.5 flex flex-col items-end gap-2 *:pointer-events-auto">
+        {searching && <SearchBar session={session} />}
+        <Status state={state} onRestart={onRestart} />
+        {notice && (
+          <Toast>
+            <p className="py-1.5">{notice}</p>
+            <IconButton icon={X} label="Dismiss" className="-mr-2" onClick={dismiss} />
+          </Toast>
+        )}
+      </div>
+      <KeyBar session={session} control={control} />
+    </>
+  );
+}
+
+function Status({ state, onRestart }: { state: State; onRestart: () => void }) {
+  switch (state.phase) {
+    case "live":
+      return null;
+    case "connecting":
+    case "reconnecting":
+      return (
+        <Toast className="transition-opacity delay-500 starting:opacity-0">
+          <Spinner className="text-muted" />
+          <div className="py-1.5">
+            {state.phase === "reconnecting" ? "Reconnecting. What you type now is not sent." : "Connecting…"}
+            {state.phase === "reconnecting" && <p className="text-muted">{state.reason}</p>}
+          </div>
+        </Toast>
+      );
+    case "ended":
+      return (
+        <Toast>
+          <p className="py-1.5">
+            {state.code === undefined
+              ? "This shell was closed, or its machine restarted."
+              : `The shell exited with code ${state.code}.`}
+          </p>
+          <Button className="my-1 -mr-1.5 h-8!" onClick={onRestart}>
+            Start a new shell
+          </Button>
+        </Toast>
+      );
+  }
+}
+
+function Toast({ className = "", children }: { className?: string; children: ReactNode }) {
+  return (
+    <div
+      role="status"
+      className={`flex max-w-md items-center gap-3 card px-3.5 py-1 text-sm shadow-lg ${className}`}
+    >
+      {children}
+    </div>
+  );
+}

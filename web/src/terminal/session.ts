@@ -1,0 +1,129 @@
+import { listTerminals, shellAddress } from "../api/terminals";
+import { Connection, type State } from "./connection";
+import { arrowInput, shortcutFor, withControl, type Arrow } from "./keys";
+import { Screen } from "./screen";
+import { isReply } from "./stream";
+
+export interface View {
+  state: State;
+  notice?: string;
+  searching: boolean;
+  /** The on-screen Ctrl key is down, until the next key. */
+  control: boolean;
+}
+
+interface Options {
+  workspaceId: string;
+  terminal?: string;
+  onAttach: (terminal: string) => void;
+  /** The keyboard asks to get out, which Tab cannot do here. */
+  onLeave: () => void;
+}
+
+/** One tab's screen and connection, which live outside React, and the little of them that React shows. */
+export class Session {
+  readonly screen: Screen;
+  view: View = { state: { phase: "connecting" }, searching: false, control: false };
+
+  private readonly connection: Connection;
+  private readonly watchers = new Set<() => void>();
+  private readonly listeners = new AbortController();
+
+  constructor(
+    element: HTMLElement,
+    private readonly options: Options,
+  ) {
+    const { workspaceId, terminal, onAttach } = options;
+    this.screen = new Screen(element);
+    const { xterm } = this.screen;
+    const connection = (this.connection = new Connection({
+      terminal,
+      address: () => shellAddress(workspaceId),
+      exists: async (id) => (await listTerminals(workspaceId)).some((other) => other.id === id),
+      size: () => ({ cols: xterm.cols, rows: xterm.rows }),
+      draw: (bytes, drawn) => xterm.write(bytes, drawn),
+      onAttach,
+      onState: (state) => this.update({ state }),
+      onNotice: (notice) => this.update({ notice }),
+    }));
+
+    xterm.onData((input) => this.type(input));
+    xterm.onBinary((input) => connection.send(Uint8Array.from(input, (byte) => byte.charCodeAt(0))));
+    xterm.onResize(() => connection.resize());
+    xterm.attachCustomKeyEventHandler((event) => !this.takeShortcut(event));
+
+    const { signal } = this.listeners;
+    // Of several viewers, the one in use decides the size.
+    element.addEventListener("focusin", () => connection.resize(), { signal });
+    addEventListener("online", () => this.wake(), { signal });
+    document.addEventListener("visibilitychange", () => this.wake(), { signal });
+  }
+
+  readonly subscribe = (changed: () => void) => {
+    this.watchers.add(changed);
+    return () => void this.watchers.delete(changed);
+  };
+
+  update(change: Partial<View>) {
+    this.view = { ...this.view, ...change };
+    for (const changed of this.watchers) changed();
+  }
+
+  wake() {
+    this.connection.wake();
+  }
+
+  focus() {
+    this.screen.xterm.focus();
+  }
+
+  press(input: string) {
+    this.screen.xterm.input(input);
+  }
+
+  pressArrow(arrow: Arrow) {
+    this.press(arrowInput(arrow, this.screen.xterm.modes.applicationCursorKeysMode));
+  }
+
+  async copy() {
+    const { xterm } = this.screen;
+    if (!xterm.hasSelection()) return;
+    const text = xterm.getSelection();
+    xterm.clearSelection(); // so that the next Ctrl-C interrupts
+    await navigator.clipboard
+      .writeText(text)
+      .catch(() =>
+        this.update({ notice: "The browser refused to copy. Allow this site to use the clipboard." }),
+      );
+  }
+
+  async paste() {
+    await navigator.clipboard.readText().then(
+      (text) => this.screen.paste(text),
+      () => this.update({ notice: "The browser refused to paste. Allow this site to read the clipboard." }),
+    );
+  }
+
+  dispose() {
+    this.listeners.abort();
+    this.connection.close();
+    this.screen.dispose();
+  }
+
+  private type(input: string) {
+    const control = this.view.control && !isReply(input);
+    if (control) this.update({ control: false });
+    this.connection.type(control ? withControl(input) : input);
+  }
+
+  private takeShortcut(event: KeyboardEvent): boolean {
+    const shortcut = shortcutFor(event, this.screen.xterm.hasSelection());
+    // The browser's own paste needs no permission.
+    if (!shortcut || shortcut === "paste" || event.type !== "keydown") return shortcut !== undefined;
+    event.preventDefault();
+    if (shortcut === "copy") void this.copy();
+    else if (shortcut === "find") this.update({ searching: true });
+    else this.options.onLeave();
+    return true;
+  }
+}

@@ -1,0 +1,160 @@
+import { useMutation, useQuery } from "@tanstack/react-query";
+import { KeyRound } from "lucide-react";
+import { useState, type SubmitEvent } from "react";
+import { Link, useLocation } from "wouter";
+import { offersQuery, providersQuery, type Offer, type Provider } from "../api/providers";
+import { createWorkspace } from "../api/workspaces";
+import { HetznerDialog } from "../credentials/hetzner-dialog";
+import { Page, Section } from "../layout/page";
+import { Button, buttonClass } from "../ui/button";
+import { Callout, Failure } from "../ui/callout";
+import { Field } from "../ui/field";
+import { Pending } from "../ui/pending";
+import { OfferPicker } from "./offer-picker";
+import { suggestName } from "./repository";
+
+export function CreatePage() {
+  const providers = useQuery(providersQuery);
+  const first = providers.data?.find((provider) => provider.ready) ?? providers.data?.[0];
+  return (
+    <Page title="New workspace" description="The terminal opens as soon as the machine is up.">
+      {providers.data && first ? (
+        <CreateForm providers={providers.data} first={first} />
+      ) : (
+        <Pending query={providers} />
+      )}
+    </Page>
+  );
+}
+
+function CreateForm({ providers, first }: { providers: Provider[]; first: Provider }) {
+  const [, navigate] = useLocation();
+  const [repository, setRepository] = useState("");
+  const [branch, setBranch] = useState("");
+  const [typedName, setName] = useState<string>();
+  const [providerId, setProviderId] = useState(first.id);
+  const [wanted, setWanted] = useState<Offer>();
+  const [addingToken, setAddingToken] = useState(false);
+
+  const name = typedName ?? suggestName(repository);
+  const provider = providers.find(({ id }) => id === providerId) ?? first;
+  const offers = useQuery({ ...offersQuery(provider.id), enabled: provider.ready });
+  const inStock = offers.data?.filter(({ available }) => available) ?? [];
+  const offer =
+    inStock.find((o) => o.serverType === wanted?.serverType && o.location === wanted.location) ?? inStock[0];
+  const create = useMutation({ mutationFn: createWorkspace });
+
+  function submit(event: SubmitEvent) {
+    event.preventDefault();
+    const input = {
+      name,
+      provider: provider.id,
+      repository: repository.trim() || undefined,
+      branch: branch.trim() || undefined,
+      serverType: offer?.serverType,
+      location: offer?.location,
+    };
+    create.mutate(input, { onSuccess: ({ id }) => navigate(`/workspaces/${id}`, { replace: true }) });
+  }
+
+  return (
+    <>
+      <form onSubmit={submit}>
+        <Section
+          title="Code"
+          description="Cloned as the machine starts. Leave it out for an empty workspace."
+        >
+          <Field
+            label="Repository"
+            optional
+            autoFocus
+            inputMode="url"
+            placeholder="owner/name or an HTTPS clone URL"
+            value={repository}
+            onChange={setRepository}
+          />
+          <div className="grid gap-4 sm:grid-cols-2">
+            <Field
+              label="Branch"
+              optional
+              placeholder="The default branch"
+              value={branch}
+              onChange={setBranch}
+            />
+            <Field label="Workspace name" maxLength={63} value={name} onChange={setName} />
+          </div>
+        </Section>
+        <Section title="Machine" description="Where the workspace runs.">
+          <ProviderPicker providers={providers} chosen={provider} onChoose={setProviderId} />
+          {provider.notice && <Callout tone="warn">{provider.notice}</Callout>}
+          {!provider.ready && <TokenNeeded onAdd={() => setAddingToken(true)} />}
+          {provider.ready && !offers.data && <Pending query={offers} />}
+          {provider.ready && offers.data && offer && (
+            <OfferPicker offers={offers.data} chosen={offer} onChoose={setWanted} />
+          )}
+        </Section>
+        <div className="grid gap-4 border-t pt-6 md:pl-66">
+          <Failure error={create.error} />
+          <div className="flex justify-end gap-2">
+            <Link href="/" className={buttonClass("plain")}>
+              Cancel
+            </Link>
+            <Button type="submit" look="primary" busy={create.isPending} disabled={!provider.ready}>
+              Create workspace
+            </Button>
+          </div>
+        </div>
+      </form>
+      {addingToken && <HetznerDialog onClose={() => setAddingToken(false)} />}
+    </>
+  );
+}
+
+interface PickerProps {
+  providers: Provider[];
+  chosen: Provider;
+  onChoose: (id: string) => void;
+}
+
+function ProviderPicker({ providers, chosen, onChoose }: PickerProps) {
+  return (
+    <fieldset className="grid gap-3 sm:grid-cols-2">
+      <legend className="mb-1.5 text-sm font-medium">Provider</legend>
+      {providers.map((provider) => (
+        <label
+          key={provider.id}
+          className="flex cursor-pointer items-center gap-3 card px-4 py-3 hover:border-edge has-checked:border-accent has-checked:bg-accent/6"
+        >
+          <input
+            type="radio"
+            name="provider"
+            className="size-4 shrink-0 accent-accent"
+            checked={provider === chosen}
+            onChange={() => onChoose(provider.id)}
+          />
+          <span>
+            <span className="block font-medium">{provider.title}</span>
+            <span className="text-sm text-muted">{readiness(provider)}</span>
+          </span>
+        </label>
+      ))}
+    </fieldset>
+  );
+}
+
+function readiness({ ready, credentialKind }: Provider): string {
+  if (!credentialKind) return "No account needed";
+  return ready ? "In your own account" : "Needs your API token";
+}
+
+function TokenNeeded({ onAdd }: { onAdd: () => void }) {
+  return (
+    <div className="flex flex-wrap items-center justify-between gap-3 rounded-xl border border-dashed border-edge p-4">
+      <p className="text-sm text-muted">Add your token to see sizes and prices.</p>
+      <Button onClick={onAdd}>
+        <KeyRound />
+        Add token
+      </Button>
+    </div>
+  );
+}

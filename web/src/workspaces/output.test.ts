@@ -1,0 +1,6 @@
+import { expect, test } from "vitest";
+import { plainOutput } from "./output";
+
+test("colours go, and a progress line keeps its last state", () => {
+  expect(plainOutput("\x1b[1mCloning\x1b[0m\r\n10%\r50%\r100%\r\n")).toBe("Cloning\n100%");
+});

@@ -1,0 +1,50 @@
+import { SquareTerminal } from "lucide-react";
+import type { Workspace } from "../api/workspaces";
+import { Button } from "../ui/button";
+import { Callout } from "../ui/callout";
+import { Steps } from "./steps";
+
+const stories: Record<Workspace["status"], [headline: string, detail: string]> = {
+  provisioning: ["Setting up your workspace", "This carries on if you leave the page."],
+  running: ["This workspace is running", ""],
+  stopping: ["Stopping this workspace", "Its files are kept."],
+  stopped: ["This workspace is stopped", "Its files are kept."],
+  deleting: ["Deleting this workspace", "Its machine and files are being destroyed."],
+  failed: ["This workspace failed", "Mend the cause below, then delete it and create another."],
+};
+
+interface Props {
+  workspace: Workspace;
+  mine: boolean;
+  onOpenTerminal: () => void;
+}
+
+/** What a workspace's page shows while it has no terminal to show. */
+export function Progress({ workspace, mine, onOpenTerminal }: Props) {
+  const { status, connected, error, steps, ownerLogin } = workspace;
+  const [headline, detail] = mine
+    ? stories[status]
+    : [`This is ${ownerLogin}'s workspace`, "Only its owner can open its terminals."];
+  return (
+    <div className="flex-1 overflow-y-auto">
+      <div className="mx-auto grid max-w-xl grid-cols-1 gap-5 px-4 pt-[10vh] pb-10">
+        <div aria-live="polite">
+          <h2 className="text-xl font-semibold tracking-tight">{headline}</h2>
+          <p className="mt-1 text-muted">{detail}</p>
+        </div>
+        {error && <Callout tone="bad">{error}</Callout>}
+        {steps && status !== "deleting" && (
+          <div className="card">
+            <Steps steps={steps} />
+          </div>
+        )}
+        {mine && connected && status !== "deleting" && (
+          <Button className="justify-self-start" onClick={onOpenTerminal}>
+            <SquareTerminal />
+            Open a terminal now
+          </Button>
+        )}
+      </div>
+    </div>
+  );
+}

@@ -1,0 +1,74 @@
+import { ChevronRight, Circle, CircleCheck, CircleX } from "lucide-react";
+import type { Step } from "../api/workspaces";
+import { formatDuration } from "../ui/format";
+import { Spinner } from "../ui/spinner";
+import { Stopwatch } from "../ui/time";
+import { plainOutput } from "./output";
+
+const marks = {
+  pending: <Circle className="size-4 text-edge" />,
+  running: <Spinner className="text-accent" />,
+  done: <CircleCheck className="size-4 text-good" />,
+  failed: <CircleX className="size-4 text-bad" />,
+};
+
+const row = "flex items-center gap-3 px-4 py-3";
+
+export function Steps({ steps }: { steps: Step[] }) {
+  return (
+    <ol aria-label="Set-up steps" className="divide-y">
+      {steps.map((step) => (
+        <li key={step.name}>
+          {step.output ? (
+            <details className="group" open={step.status !== "done"}>
+              <summary
+                className={`${row} list-none rounded-xl -outline-offset-2 [&::-webkit-details-marker]:hidden`}
+              >
+                <Heading step={step} />
+                <ChevronRight className="size-4 shrink-0 text-muted group-open:rotate-90" />
+              </summary>
+              <div className="px-4 pb-4 sm:pl-11">
+                <StepOutput step={step} className="max-h-56 rounded-lg bg-sunken px-3 py-2.5" />
+              </div>
+            </details>
+          ) : (
+            <div className={`${row} pr-11`}>
+              <Heading step={step} />
+            </div>
+          )}
+        </li>
+      ))}
+    </ol>
+  );
+}
+
+function Heading({ step: { title, status, startedAt, finishedAt } }: { step: Step }) {
+  return (
+    <>
+      <span role="img" aria-label={status} className="shrink-0">
+        {marks[status]}
+      </span>
+      <span className={`min-w-0 flex-1 wrap-anywhere ${status === "pending" ? "text-muted" : ""}`}>
+        {title}
+      </span>
+      <span className="shrink-0 text-sm text-muted tabular-nums">
+        {startedAt && finishedAt && formatDuration(Date.parse(finishedAt) - Date.parse(startedAt))}
+        {startedAt && status === "running" && <Stopwatch since={startedAt} />}
+      </span>
+    </>
+  );
+}
+
+// A reversed column starts scrolled to its end and stays there as output arrives.
+export function StepOutput({ step, className }: { step: Step; className: string }) {
+  return (
+    <div
+      tabIndex={0}
+      role="group"
+      aria-label={`Output of ${step.name}`}
+      className={`flex flex-col-reverse overflow-y-auto ${className}`}
+    >
+      <pre className="text-xs/5 wrap-anywhere whitespace-pre-wrap">{plainOutput(step.output ?? "")}</pre>
+    </div>
+  );
+}
