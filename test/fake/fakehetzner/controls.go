@@ -78,14 +78,14 @@ func (s *Server) Servers() []Machine {
 func (s *Server) Firewalls() []Firewall {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return convert(s.firewalls, func(f *Firewall) Firewall { return Firewall{f.Resource.clone(), slices.Clone(f.Rules)} })
+	return convert(s.firewalls, func(f *Firewall) Firewall { return Firewall{f.clone(), slices.Clone(f.Rules)} })
 }
 
 // SSHKeys lists the keys of every project, oldest first.
 func (s *Server) SSHKeys() []SSHKey {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return convert(s.keys, func(k *SSHKey) SSHKey { return SSHKey{k.Resource.clone(), k.PublicKey, k.Fingerprint} })
+	return convert(s.keys, func(k *SSHKey) SSHKey { return SSHKey{k.clone(), k.PublicKey, k.Fingerprint} })
 }
 
 // EditServer changes a server behind its client's back, as its owner could in the console.
