@@ -1,0 +1,133 @@
+package e2e
+
+import (
+	"context"
+	"encoding/json"
+	"maps"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/berth/berth/test/fake/fakehetzner"
+	"github.com/berth/berth/test/internal/gitserver"
+	"github.com/berth/berth/test/internal/harness"
+)
+
+func TestBrowserSignsInCreatesAWorkspaceAndKeepsItsShell(t *testing.T) {
+	t.Parallel()
+	berth := harness.Serve(t)
+	berth.GitHub.AddUser(harness.Account("owner"))
+	berth.GitHub.SignInAs("owner")
+
+	// The clone waits, so that the page is seen with a step in progress.
+	git := gitserver.New(t)
+	git.AddRepository("app", map[string]string{"README.md": "Hello from the repository\n"})
+	held, release := context.WithCancel(t.Context())
+	slowGit := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		<-held.Done()
+		git.Handler.ServeHTTP(w, r)
+	}))
+	t.Cleanup(slowGit.Close)
+
+	spec{
+		name: "main-job",
+		given: map[string]string{
+			"login":        "owner",
+			"hetznerToken": berth.Hetzner.AddToken("project", fakehetzner.ReadWrite),
+			"repository":   slowGit.URL + "/app.git",
+		},
+		cues: map[string]func(){
+			"releaseClone": release,
+			"stop":         func() { equal(t, "the exit status", berth.Stop(), 0) },
+			"start":        berth.Start,
+		},
+	}.run(t, berth)
+	equal(t, "servers ordered", berth.Hetzner.Requests("POST /servers"), 1)
+	equal(t, "servers left", len(berth.Hetzner.Servers()), 0)
+}
+
+func TestBrowserInDevelopmentExplainsWhatWentWrong(t *testing.T) {
+	t.Parallel()
+	given := map[string]string{"missingRepository": gitserver.New(t).URL + "/missing.git"}
+	spec{name: "development", given: given}.run(t, harness.Dev(t))
+}
+
+func TestBrowserTerminalKeepsItsPlace(t *testing.T) {
+	t.Parallel()
+	harness.Tool(t, "vim")
+	spec{name: "terminal"}.run(t, harness.Dev(t))
+}
+
+func TestBrowserTerminalOutlivesWebGL(t *testing.T) {
+	t.Parallel()
+	spec{name: "webgl"}.run(t, harness.Dev(t))
+}
+
+// spec is the Playwright file web/e2e/NAME.spec.ts, and what a test has set up for it.
+type spec struct {
+	name string
+	// given is what the spec reads with given(NAME), besides "url" and "signInLink".
+	given map[string]string
+	// cues run on the test's goroutine when the spec calls cue(NAME).
+	cues map[string]func()
+}
+
+// oneBrowser keeps parallel tests from starving each other's Chromium.
+var oneBrowser sync.Mutex
+
+func (s spec) run(t *testing.T, berth *harness.Berth) {
+	t.Helper()
+	web := filepath.Join(harness.Root(), "web")
+	if _, err := os.Stat(filepath.Join(web, "dist", "index.html")); err != nil {
+		t.Fatal("the web app is not built; 'make test' builds it")
+	}
+	oneBrowser.Lock()
+	defer oneBrowser.Unlock()
+
+	called := make(chan func())
+	routes := http.NewServeMux()
+	for name, cue := range s.cues {
+		routes.HandleFunc("POST /"+name, func(_ http.ResponseWriter, r *http.Request) {
+			done := make(chan struct{})
+			select {
+			case called <- func() { defer close(done); cue() }:
+				<-done
+			case <-r.Context().Done():
+			}
+		})
+	}
+	cues := httptest.NewServer(routes)
+	t.Cleanup(cues.Close)
+
+	given := map[string]string{"url": berth.URL, "signInLink": berth.Link(), "cues": cues.URL}
+	maps.Copy(given, s.given)
+	cmd := exec.CommandContext(t.Context(), harness.Tool(t, "node"), "node_modules/@playwright/test/cli.js",
+		"test", "--output=test-results/"+s.name, "e2e/"+s.name+".spec.ts")
+	cmd.Dir = web
+	cmd.Env = []string{
+		"PATH=" + os.Getenv("PATH"), "HOME=" + t.TempDir(), "FORCE_COLOR=0",
+		"BERTH_SPEC=" + string(must(json.Marshal(given))(t)), "BERTH_SCREENSHOTS=" + os.Getenv("BERTH_SCREENSHOTS"),
+	}
+	// An interrupt has Playwright close its browser.
+	cmd.Cancel, cmd.WaitDelay = func() error { return cmd.Process.Signal(os.Interrupt) }, 10*time.Second
+	var output harness.Transcript
+	cmd.Stdout, cmd.Stderr = &output, &output
+
+	exited := make(chan error, 1)
+	go func() { exited <- cmd.Run() }()
+	for {
+		select {
+		case cue := <-called:
+			cue()
+		case err := <-exited:
+			t.Log(output.String())
+			harness.Check(t, err)
+			return
+		}
+	}
+}
