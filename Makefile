@@ -1,0 +1,60 @@
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo development)
+LDFLAGS := -s -w -X github.com/berth/berth/pkg/internal/version.version=$(VERSION)
+BUILD   := CGO_ENABLED=0 go build -trimpath -ldflags '$(LDFLAGS)'
+
+# Tools stay out of go.mod, so that they add nothing to the binaries' dependencies.
+LINTER_VERSION := v2.15.0
+LINTER         := .cache/golangci-lint-$(LINTER_VERSION)/golangci-lint
+
+NODE_MODULES := web/node_modules/.package-lock.json
+API_TYPES    := web/src/api/schema.gen.ts
+API_SOURCES  := $(wildcard pkg/protocol/*.go pkg/controlplane/internal/api/*.go)
+BUNDLE       := web/dist/index.html
+WEB_SOURCES  := $(shell find web/src web/public) web/index.html web/vite.config.ts
+
+.PHONY: dev build native test lint bench tools clean
+.DELETE_ON_ERROR:
+
+dev: native ## Run Berth on this computer; pass flags in ARGS
+	bin/controlplane dev $(ARGS)
+
+build: native ## Build both programs, and the agent for both Linux architectures
+	GOOS=linux GOARCH=amd64 $(BUILD) -o bin/vmagent-linux-amd64 ./cmd/vmagent
+	GOOS=linux GOARCH=arm64 $(BUILD) -o bin/vmagent-linux-arm64 ./cmd/vmagent
+
+native: $(BUNDLE)
+	$(BUILD) -o bin/controlplane ./cmd/controlplane
+	GOOS=linux $(BUILD) -o bin/vmagent ./cmd/vmagent
+
+# The end-to-end tests build the binaries themselves, which Go's test cache cannot see.
+test: tools $(BUNDLE) ## Run every test that needs no VM
+	cd web && npm run --silent test
+	go test -race -count=1 -timeout=20m ./...
+
+lint: $(LINTER) $(API_TYPES) ## Run the linters and the type checker
+	$(LINTER) run ./...
+	GOOS=darwin go build -o /dev/null ./cmd/controlplane
+	cd web && npm run --silent lint && npm run --silent typecheck
+
+bench: $(BUNDLE) ## Measure speed and memory beside peers; pick some with BENCH=regexp
+	scripts/tools.sh test bench
+	go test -run='^$$' -bench='$(or $(BENCH),.)' -benchtime=1x -timeout=60m ./test/bench
+
+tools: ## Install what the tests need
+	scripts/tools.sh test
+
+clean:
+	rm -rf bin dist .cache web/node_modules web/dist/* web/openapi.json $(API_TYPES)
+
+$(LINTER):
+	GOBIN=$(abspath $(@D)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
+
+$(NODE_MODULES): web/package-lock.json
+	cd web && npm ci --no-audit --no-fund
+
+$(API_TYPES): $(API_SOURCES) $(NODE_MODULES)
+	CGO_ENABLED=0 go run -trimpath ./cmd/controlplane openapi > web/openapi.json
+	cd web && npm run --silent generate
+
+$(BUNDLE): $(WEB_SOURCES) $(NODE_MODULES)
+	cd web && npm run --silent build

@@ -1,0 +1,36 @@
+package client
+
+import (
+	"context"
+	"net/http"
+	"net/url"
+
+	"github.com/berth/berth/pkg/protocol"
+)
+
+func workspacePath(id string) string { return "/api/workspaces/" + url.PathEscape(id) }
+
+// Providers lists the places where a workspace can run.
+func (c *Client) Providers(ctx context.Context) ([]protocol.Provider, error) {
+	return all[protocol.Provider](ctx, c, "/api/providers")
+}
+
+// Workspaces lists the team's workspaces, newest first.
+func (c *Client) Workspaces(ctx context.Context) ([]protocol.Workspace, error) {
+	return all[protocol.Workspace](ctx, c, "/api/workspaces")
+}
+
+// Workspace describes one workspace.
+func (c *Client) Workspace(ctx context.Context, id string) (protocol.Workspace, error) {
+	return call[protocol.Workspace](ctx, c, http.MethodGet, workspacePath(id), nil)
+}
+
+// CreateWorkspace returns once the workspace is recorded; its machine comes later.
+func (c *Client) CreateWorkspace(ctx context.Context, in protocol.WorkspaceInput) (protocol.Workspace, error) {
+	return call[protocol.Workspace](ctx, c, http.MethodPost, "/api/workspaces", in)
+}
+
+// DeleteWorkspace returns once the workspace is cut off; its machine goes later.
+func (c *Client) DeleteWorkspace(ctx context.Context, id string) error {
+	return c.Do(ctx, http.MethodDelete, workspacePath(id), nil, nil)
+}

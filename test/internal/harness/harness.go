@@ -1,0 +1,149 @@
+// Package harness runs the built binaries for end-to-end tests and benchmarks.
+//
+// A test gets a real control plane with a database of its own, and fakes of the
+// services that it would call. The package's TestMain must call Main.
+package harness
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+)
+
+// patience bounds every wait. It is reached only when a test is about to fail.
+const patience = 90 * time.Second
+
+var (
+	scratch string
+	built   = sync.OnceValue(build)
+)
+
+// Main runs the tests, then removes what they shared.
+func Main(m *testing.M) {
+	var err error
+	if scratch, err = os.MkdirTemp("", "berth-test-"); err != nil {
+		panic(err)
+	}
+	defer os.RemoveAll(scratch)
+	// Some tests run the binaries as another user.
+	if err := os.Chmod(scratch, 0o755); err != nil {
+		panic(err)
+	}
+	defer stopDatabaseHost()
+	m.Run()
+}
+
+// Root returns the checkout's directory.
+func Root() string {
+	_, file, _, _ := runtime.Caller(0)
+	return filepath.Join(filepath.Dir(file), "..", "..", "..")
+}
+
+// Binary returns the path of "controlplane" or "vmagent", built from the source as it is now.
+func Binary(t testing.TB, name string) string {
+	t.Helper()
+	if scratch == "" {
+		t.Fatal("harness: TestMain must call harness.Main")
+	}
+	if err := built(); err != nil {
+		t.Fatal(err)
+	}
+	return filepath.Join(scratch, name)
+}
+
+// build keeps its output in the checkout, so that it links only what has
+// changed, and copies it, so that another run's build does not disturb this one.
+func build() error {
+	cache, flags := filepath.Join(Root(), ".cache", "bin"), []string{"build", "-buildvcs=false"}
+	info, _ := debug.ReadBuildInfo()
+	race := slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+	if race {
+		cache += "-race"
+	}
+	if err := os.MkdirAll(cache, 0o755); err != nil {
+		return err
+	}
+	lock, err := os.Open(cache)
+	if err != nil {
+		return err
+	}
+	defer lock.Close()
+	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX); err != nil {
+		return err
+	}
+	for _, name := range []string{"controlplane", "vmagent"} {
+		path := filepath.Join(cache, name)
+		// The agent is always as it ships: static, which the race detector is not.
+		withRace := race && name == "controlplane"
+		cmd := exec.Command("go", append(flags, fmt.Sprint("-race=", withRace), "-ldflags=-s -w", "-o", path, "./cmd/"+name)...)
+		cmd.Dir, cmd.Env = Root(), os.Environ()
+		if name == "vmagent" {
+			cmd.Env = append(cmd.Env, "CGO_ENABLED=0")
+		}
+		if output, err := cmd.CombinedOutput(); err != nil {
+			return fmt.Errorf("build %s: %w\n%s", name, err, output)
+		}
+		program, err := os.ReadFile(path)
+		if err == nil {
+			// A child forked while the file is open for writing would keep it from running.
+			syscall.ForkLock.RLock()
+			err = os.WriteFile(filepath.Join(scratch, name), program, 0o755)
+			syscall.ForkLock.RUnlock()
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Eventually waits until a condition holds. what completes "timed out waiting for".
+func Eventually(t testing.TB, what string, holds func() bool) {
+	t.Helper()
+	pause := time.Millisecond
+	for deadline := time.Now().Add(patience); !holds(); pause = min(2*pause, 50*time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("timed out waiting for %s", what)
+		}
+		time.Sleep(pause)
+	}
+}
+
+// Must returns a function that takes a call's results and ends the test if it failed.
+//
+//	me := harness.Must(user.Me(ctx))(t)
+func Must[T any](value T, err error) func(testing.TB) T {
+	return func(t testing.TB) T {
+		t.Helper()
+		Check(t, err)
+		return value
+	}
+}
+
+// Check ends the test if err is not nil.
+func Check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Tool returns the path of a program that the test needs.
+func Tool(t testing.TB, name string) string {
+	t.Helper()
+	for _, candidate := range []string{name, "/usr/sbin/" + name} {
+		if path, err := exec.LookPath(candidate); err == nil {
+			return path
+		}
+	}
+	t.Fatalf("%s is not installed; 'make tools' installs it", name)
+	return ""
+}
