@@ -17,8 +17,8 @@ import (
 const (
 	MaxTerminals = 32
 	MaxViewers   = 16
-	// maxUnseen is how many terminals that ended with no viewer wait for one.
-	maxUnseen = 4
+	// maxEnded is how many terminals can still be read after their shells have exited.
+	maxEnded = 4
 )
 
 // Errors that a caller can act on.
@@ -37,8 +37,9 @@ type Set struct {
 
 	mu      sync.Mutex
 	running []*entry // oldest first
-	// unseen lets a page that was offline when its shell ended learn how it ended.
-	unseen []*entry
+	// exited keeps the last output and the exit code for a page that missed them.
+	// Having had a viewer proves nothing: its connection may have been dead.
+	exited []*entry
 	closed bool
 }
 
@@ -91,25 +92,23 @@ func (s *Set) freeName() string {
 func (s *Set) retire(e *entry, code int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	deleted := take(&s.running, e.id) == nil
-	if seen := e.end(code); !seen && !deleted {
-		s.unseen = append(s.unseen, e)
-		s.unseen = slices.Delete(s.unseen, 0, max(0, len(s.unseen)-maxUnseen))
+	if take(&s.running, e.id) != nil {
+		s.exited = append(s.exited, e)
+		s.exited = slices.Delete(s.exited, 0, max(0, len(s.exited)-maxEnded))
 	}
+	e.end(code)
 }
 
 // Attach adds a viewer to a terminal.
 func (s *Set) Attach(id string, view View) (*Viewer, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	e := take(&s.unseen, id)
-	if i := find(s.running, id); i >= 0 {
-		e = s.running[i]
-	}
-	if e == nil {
+	all := slices.Concat(s.running, s.exited)
+	i := find(all, id)
+	if i < 0 {
 		return nil, ErrNotFound
 	}
-	viewer, err := e.attach(view)
+	viewer, err := all[i].attach(view)
 	if err == nil {
 		viewer.Resize(view.Size)
 	}
@@ -142,11 +141,11 @@ func (s *Set) Rename(id, name string) (protocol.Terminal, error) {
 // Delete ends a terminal and its processes, and waits until they are gone.
 func (s *Set) Delete(id string) error {
 	s.mu.Lock()
-	running, unseen := take(&s.running, id), take(&s.unseen, id)
+	running, exited := take(&s.running, id), take(&s.exited, id)
 	s.mu.Unlock()
 	if running != nil {
 		running.close()
-	} else if unseen == nil {
+	} else if exited == nil {
 		return ErrNotFound
 	}
 	return nil
@@ -156,7 +155,7 @@ func (s *Set) Delete(id string) error {
 func (s *Set) Close() {
 	s.mu.Lock()
 	running := s.running
-	s.running, s.unseen, s.closed = nil, nil, true
+	s.running, s.exited, s.closed = nil, nil, true
 	s.mu.Unlock()
 
 	var closing sync.WaitGroup

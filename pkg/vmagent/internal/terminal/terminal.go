@@ -135,14 +135,13 @@ func (t *terminal) wakeViewers() {
 	}
 }
 
-// end publishes the exit code, and reports whether anyone is there to see it.
-func (t *terminal) end(code int) (seen bool) {
+// end publishes the exit code.
+func (t *terminal) end(code int) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.ended, t.exitCode = true, code
 	t.wakeViewers()
 	close(t.done)
-	return len(t.viewers) > 0
 }
 
 // close ends the shell and every process in its session.
