@@ -25,6 +25,7 @@ const (
 var (
 	errBadToken       = problem(http.StatusUnauthorized, "unauthenticated", "The terminal token is missing, expired or not valid. Ask for a new one.")
 	errOtherWorkspace = problem(http.StatusForbidden, "forbidden", "The terminal token is for another workspace.")
+	errStaleKeys      = problem(http.StatusServiceUnavailable, "unavailable", "The agent cannot fetch the signing keys. Try again shortly.")
 )
 
 // Verifier checks terminal tokens against the control plane's keys.
@@ -47,6 +48,8 @@ type keySet struct {
 	keyfunc.Keyfunc
 	fetched time.Time
 }
+
+func (k *keySet) fresh() bool { return time.Since(k.fetched) < keysMaxAge }
 
 // NewVerifier returns a verifier that refuses all tokens until SetIssuer and
 // LoadKeys have been called. fetch returns the JWKS document.
@@ -83,10 +86,12 @@ func (v *Verifier) verify(ctx context.Context, token string) error {
 		jwt.WithIssuer(*issuer),
 		jwt.WithAudience(protocol.AudienceTerminal),
 		jwt.WithExpirationRequired())
-	if err != nil {
+	switch {
+	case errors.Is(err, errStaleKeys):
+		return errStaleKeys
+	case err != nil:
 		return errBadToken
-	}
-	if claims.Workspace != v.workspace {
+	case claims.Workspace != v.workspace:
 		return errOtherWorkspace
 	}
 	return nil
@@ -95,11 +100,14 @@ func (v *Verifier) verify(ctx context.Context, token string) error {
 func (v *Verifier) key(ctx context.Context, token *jwt.Token) (any, error) {
 	keys := v.keys.Load()
 	key, err := keys.KeyfuncCtx(ctx)(token)
-	if !errors.Is(err, jwkset.ErrKeyNotFound) && time.Since(keys.fetched) < keysMaxAge {
+	if !errors.Is(err, jwkset.ErrKeyNotFound) && keys.fresh() {
 		return key, err
 	}
 	v.reload(ctx)
-	return v.keys.Load().KeyfuncCtx(ctx)(token)
+	if keys = v.keys.Load(); !keys.fresh() {
+		return nil, errStaleKeys
+	}
+	return keys.KeyfuncCtx(ctx)(token)
 }
 
 // reload returns once a fetch that began after the call has ended, well or not.
