@@ -115,7 +115,7 @@ func (a *agent) apply(assignment protocol.Assignment) {
 	}
 	var steps []setup.Step
 	if a.settings.system {
-		steps = append(steps, setup.InstallGit())
+		steps = append(steps, setup.InstallTools())
 	}
 	if assignment.CloneURL != "" {
 		a.checkout = setup.CheckoutDir(a.user.Home(), assignment.CloneURL)

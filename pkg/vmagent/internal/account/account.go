@@ -29,8 +29,8 @@ const defaultPath = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bi
 // Account runs programs as the workspace's user.
 type Account struct {
 	name, home, shell string
-	// credential is nil if that user is the agent's own.
-	credential *syscall.Credential
+	// other is nil if that user is the agent's own.
+	other *otherUser
 	// shared holds what the agent writes for the user to read.
 	shared string
 
@@ -58,12 +58,15 @@ func (a *Account) Apply(assignment protocol.Assignment) error {
 	return nil
 }
 
-// Shell returns a login shell that starts in dir, or at home if dir is gone.
+// Shell returns a login shell that starts in dir, or failing that at home or
+// in the root: whatever the user has deleted, they need a shell to mend it.
 func (a *Account) Shell(dir string) *exec.Cmd {
 	cmd := a.Command(context.Background(), a.shell)
 	cmd.Args[0] = "-" + filepath.Base(a.shell)
-	if info, err := os.Stat(dir); err == nil && info.IsDir() {
-		cmd.Dir = dir
+	for _, cmd.Dir = range []string{dir, a.home, "/"} {
+		if info, err := os.Stat(cmd.Dir); err == nil && info.IsDir() && info.Mode()&0o100 != 0 {
+			break
+		}
 	}
 	return cmd
 }
@@ -72,7 +75,9 @@ func (a *Account) Shell(dir string) *exec.Cmd {
 func (a *Account) Command(ctx context.Context, name string, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(ctx, name, args...)
 	cmd.Dir, cmd.Env = a.home, a.environment()
-	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: a.credential}
+	if a.other != nil {
+		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: a.other.credential()}
+	}
 	return cmd
 }
 
@@ -82,10 +87,10 @@ func (a *Account) Mkdir(path string) error {
 	if errors.Is(err, fs.ErrExist) {
 		return nil
 	}
-	if err != nil || a.credential == nil {
+	if err != nil || a.other == nil {
 		return err
 	}
-	return os.Lchown(path, int(a.credential.Uid), int(a.credential.Gid))
+	return os.Lchown(path, int(a.other.uid), int(a.other.gid))
 }
 
 func (a *Account) environment() []string {
@@ -111,7 +116,7 @@ func (a *Account) environment() []string {
 			values[name] = value
 		}
 	}
-	// Debian's /etc/profile overwrites PATH, and the default .profile puts this back.
+	// Debian's /etc/profile overwrites PATH, and a later profile script puts this back.
 	values["BERTH_PATH"] = values["PATH"]
 
 	var environment []string

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"os/exec"
 	"os/user"
@@ -18,7 +19,12 @@ const (
 	systemUser   = "berth"
 	systemShell  = "/bin/bash"
 	systemShared = "/run/berth"
-	sudoersFile  = "/etc/sudoers.d/berth"
+
+	sudoersFile = "/etc/sudoers.d/berth"
+	sudoersRule = systemUser + " ALL=(ALL:ALL) NOPASSWD: ALL\n"
+
+	profileFile   = "/etc/profile.d/berth.sh"
+	profileScript = "# /etc/profile may have replaced the PATH that this shell was given.\nPATH=\"${BERTH_PATH:-$PATH}\"\n"
 )
 
 // System returns the machine's ordinary user, whom it creates if need be and
@@ -35,37 +41,61 @@ func System(ctx context.Context) (*Account, error) {
 	if err != nil {
 		return nil, fmt.Errorf("look up the user %s: %w", systemUser, err)
 	}
-	if err := os.MkdirAll(filepath.Dir(sudoersFile), 0o750); err != nil {
+	if err := install(sudoersFile, sudoersRule, 0o440); err != nil {
 		return nil, fmt.Errorf("allow sudo: %w", err)
 	}
-	if err := statefile.Write(sudoersFile, []byte(systemUser+" ALL=(ALL:ALL) NOPASSWD: ALL\n"), 0o440); err != nil {
-		return nil, fmt.Errorf("allow sudo: %w", err)
+	if err := install(profileFile, profileScript, 0o644); err != nil {
+		return nil, fmt.Errorf("set the PATH of login shells: %w", err)
 	}
 	return forUser(u, systemShared)
 }
 
-func forUser(u *user.User, shared string) (*Account, error) {
-	groups, err := u.GroupIds()
-	if err != nil {
-		return nil, fmt.Errorf("list the groups of %s: %w", u.Username, err)
+// install leaves a file that is already right alone, so that the agent still
+// starts when the disk is full.
+func install(path, content string, mode fs.FileMode) error {
+	if current, err := os.ReadFile(path); err == nil && string(current) == content {
+		return nil
 	}
-	var ids []uint32
-	for _, text := range append([]string{u.Uid, u.Gid}, groups...) {
-		id, err := strconv.ParseUint(text, 10, 32)
-		if err != nil {
-			return nil, fmt.Errorf("read the ids of %s: %w", u.Username, err)
-		}
-		ids = append(ids, uint32(id))
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return err
+	}
+	return statefile.Write(path, []byte(content), mode)
+}
+
+func forUser(u *user.User, shared string) (*Account, error) {
+	uid, uidErr := strconv.ParseUint(u.Uid, 10, 32)
+	gid, gidErr := strconv.ParseUint(u.Gid, 10, 32)
+	if err := errors.Join(uidErr, gidErr); err != nil {
+		return nil, fmt.Errorf("read the ids of %s: %w", u.Username, err)
 	}
 	a := &Account{
-		name:       u.Username,
-		home:       u.HomeDir,
-		shell:      systemShell,
-		credential: &syscall.Credential{Uid: ids[0], Gid: ids[1], Groups: ids[2:]},
-		shared:     shared,
+		name:   u.Username,
+		home:   u.HomeDir,
+		shell:  systemShell,
+		other:  &otherUser{entry: u, uid: uint32(uid), gid: uint32(gid)},
+		shared: shared,
 	}
 	if err := a.share(); err != nil {
 		return nil, fmt.Errorf("prepare %s: %w", shared, err)
 	}
 	return a, nil
+}
+
+// otherUser is a user whom the agent, as root, runs programs as.
+type otherUser struct {
+	entry    *user.User
+	uid, gid uint32
+}
+
+// credential reads the groups afresh, as a login does, so that "usermod -aG
+// docker" shows in the next terminal. Groups that cannot be read are left out.
+func (u *otherUser) credential() *syscall.Credential {
+	credential := &syscall.Credential{Uid: u.uid, Gid: u.gid}
+	groups, _ := u.entry.GroupIds()
+	for _, group := range groups {
+		if id, err := strconv.ParseUint(group, 10, 32); err == nil {
+			credential.Groups = append(credential.Groups, uint32(id))
+		}
+	}
+	return credential
 }

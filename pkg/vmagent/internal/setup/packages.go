@@ -11,23 +11,25 @@ import (
 // The lock timeout does not cover "apt-get update", which first boot often finds locked.
 var aptPauses = []time.Duration{2 * time.Second, 5 * time.Second, 15 * time.Second, 30 * time.Second, time.Minute}
 
-// InstallGit is the step that installs git where it is missing. It needs root and apt.
-func InstallGit() Step {
+// InstallTools is the step that installs git and sudo where either is missing. It needs root and apt.
+func InstallTools() Step {
 	return Step{
-		Name:      "git",
-		Title:     "Install git",
+		Name:      "tools",
+		Title:     "Install git and sudo",
 		Essential: true,
 		Timeout:   10 * time.Minute,
-		Needed: func() bool {
-			_, err := exec.LookPath("git")
-			return err != nil
-		},
+		Needed:    func() bool { return missing("git") || missing("sudo") },
 		Run: func(ctx context.Context, output io.Writer) error {
 			return retry(ctx, output, aptPauses, func() (bool, error) {
-				return true, install(ctx, output, "git", "ca-certificates")
+				return true, install(ctx, output, "git", "sudo", "ca-certificates")
 			})
 		},
 	}
+}
+
+func missing(program string) bool {
+	_, err := exec.LookPath(program)
+	return err != nil
 }
 
 func install(ctx context.Context, output io.Writer, packages ...string) error {
