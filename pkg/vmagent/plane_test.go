@@ -1,0 +1,193 @@
+package vmagent
+
+import (
+	"crypto/ed25519"
+	"crypto/rand"
+	"crypto/rsa"
+	"encoding/base64"
+	"encoding/json"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/hashicorp/yamux"
+
+	"github.com/berth/berth/pkg/internal/tunnel"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+const (
+	workspaceID = "the-workspace"
+	// secretPrefix begins every token that the plane makes, so that a leak can be searched for.
+	secretPrefix = "SECRET"
+)
+
+var signingKey = sync.OnceValue(func() *rsa.PrivateKey {
+	key, err := rsa.GenerateKey(rand.Reader, 2048)
+	if err != nil {
+		panic(err)
+	}
+	return key
+})
+
+// plane stands in for the control plane's agent routes.
+type plane struct {
+	t   *testing.T
+	url string
+
+	mu sync.Mutex
+	// intercept, if set, may answer in place of routes.
+	intercept  func(w http.ResponseWriter, r *http.Request, routes http.Handler)
+	assignment protocol.Assignment
+	bootstrap  map[string]string // token: the key that redeemed it, if any
+	nodes      map[string]bool   // the live ones; a node's id is its key
+	callbacks  map[string]string // token: node
+	challenges map[string]bool
+	offered    []string // the key of each redemption
+	renewals   int
+	session    *yamux.Session
+	report     protocol.Report
+}
+
+func newPlane(t *testing.T) *plane {
+	p := &plane{t: t, bootstrap: map[string]string{}, nodes: map[string]bool{}, callbacks: map[string]string{}, challenges: map[string]bool{}}
+	routes := http.NewServeMux()
+	routes.HandleFunc("GET "+protocol.PathJWKS, func(w http.ResponseWriter, _ *http.Request) {
+		modulus := base64.RawURLEncoding.EncodeToString(signingKey().N.Bytes())
+		answer(w, map[string]any{"keys": []any{map[string]string{"kty": "RSA", "kid": "key", "e": "AQAB", "n": modulus}}})
+	})
+	routes.HandleFunc("POST "+protocol.PathBootstrap+"{token}", p.redeem)
+	routes.HandleFunc("POST "+protocol.PathChallenge, p.challenge)
+	routes.HandleFunc("POST "+protocol.PathRenew, p.renew)
+	routes.HandleFunc("GET "+protocol.PathAssignment, p.asNode(func(w http.ResponseWriter, _ *http.Request) { answer(w, p.assignment) }))
+	routes.HandleFunc("PUT "+protocol.PathReport, p.asNode(func(_ http.ResponseWriter, r *http.Request) { p.report = decode[protocol.Report](r) }))
+	routes.HandleFunc("GET "+protocol.PathTunnel, p.asNode(func(w http.ResponseWriter, r *http.Request) {
+		if ws, err := tunnel.Upgrader().Upgrade(w, r, nil); err == nil {
+			p.session, _ = tunnel.Open(ws)
+		}
+	}))
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		if p.intercept != nil {
+			p.intercept(w, r, routes)
+		} else {
+			routes.ServeHTTP(w, r)
+		}
+	}))
+	t.Cleanup(server.Close)
+	p.url = server.URL
+	p.change(func() { p.assignment.Issuer = server.URL })
+	return p
+}
+
+func decode[T any](r *http.Request) (value T) {
+	_ = json.NewDecoder(r.Body).Decode(&value) // the zero value passes no check
+	return value
+}
+
+func answer(w http.ResponseWriter, body any) { _ = json.NewEncoder(w).Encode(body) }
+
+func refuse(w http.ResponseWriter, status int, code, detail string) {
+	w.WriteHeader(status)
+	answer(w, protocol.Problem{Status: status, Code: code, Detail: detail})
+}
+
+func signed(key string, message []byte, signature string) bool {
+	rawKey, _ := base64.StdEncoding.DecodeString(key)
+	rawSignature, _ := base64.StdEncoding.DecodeString(signature)
+	return len(rawKey) == ed25519.PublicKeySize && ed25519.Verify(rawKey, message, rawSignature)
+}
+
+func (p *plane) redeem(w http.ResponseWriter, r *http.Request) {
+	in, token := decode[protocol.Redemption](r), r.PathValue("token")
+	p.offered = append(p.offered, in.PublicKey)
+	winner, known := p.bootstrap[token]
+	if !known || winner != "" && winner != in.PublicKey || !signed(in.PublicKey, []byte(token), in.Signature) {
+		refuse(w, http.StatusUnauthorized, "unauthenticated", "Refused "+r.URL.Path)
+		return
+	}
+	p.bootstrap[token], p.nodes[in.PublicKey] = in.PublicKey, true
+	answer(w, protocol.Enrolment{NodeID: in.PublicKey, WorkspaceID: workspaceID, CallbackToken: p.callbackToken(in.PublicKey)})
+}
+
+func (p *plane) challenge(w http.ResponseWriter, r *http.Request) {
+	if p.isLive(w, decode[protocol.ChallengeInput](r).NodeID) {
+		challenge := rand.Text()
+		p.challenges[challenge] = true
+		answer(w, protocol.Challenge{Challenge: challenge})
+	}
+}
+
+func (p *plane) renew(w http.ResponseWriter, r *http.Request) {
+	switch in := decode[protocol.Renewal](r); {
+	case !p.isLive(w, in.NodeID):
+	case !p.challenges[in.Challenge] || !signed(in.NodeID, protocol.RenewalMessage(in.Challenge), in.Signature):
+		refuse(w, http.StatusUnauthorized, "unauthenticated", "Bad challenge")
+	default:
+		delete(p.challenges, in.Challenge)
+		p.renewals++
+		answer(w, protocol.CallbackToken{Token: p.callbackToken(in.NodeID), ExpiresIn: 600})
+	}
+}
+
+func (p *plane) callbackToken(node string) string {
+	token := secretPrefix + rand.Text()
+	p.callbacks[token] = node
+	return token
+}
+
+func (p *plane) isLive(w http.ResponseWriter, node string) bool {
+	if !p.nodes[node] {
+		refuse(w, http.StatusUnauthorized, protocol.CodeNodeRevoked, "Revoked")
+	}
+	return p.nodes[node]
+}
+
+func (p *plane) asNode(serve http.HandlerFunc) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if node, known := p.callbacks[strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer ")]; !known {
+			refuse(w, http.StatusUnauthorized, "unauthenticated", "Expired")
+		} else if p.isLive(w, node) {
+			serve(w, r)
+		}
+	}
+}
+
+func (p *plane) change(f func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	f()
+}
+
+func (p *plane) await(what string, holds func() bool) {
+	p.t.Helper()
+	eventually(p.t, what, func() bool {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		return holds()
+	})
+}
+
+func (p *plane) mint() string {
+	token := secretPrefix + rand.Text()
+	p.change(func() { p.bootstrap[token] = "" })
+	return token
+}
+
+// forget drops the tunnel and the report. The caller holds p.mu.
+func (p *plane) forget() {
+	p.session.Close()
+	p.session, p.report = nil, protocol.Report{}
+}
+
+func (p *plane) awaitReady() (session *yamux.Session, report protocol.Report) {
+	p.t.Helper()
+	p.await("the agent is ready", func() bool {
+		session, report = p.session, p.report
+		return session != nil && !session.IsClosed() && report.Ready
+	})
+	return session, report
+}
