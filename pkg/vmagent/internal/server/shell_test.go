@@ -209,10 +209,10 @@ func TestHundredTerminalsLeakNothing(t *testing.T) {
 		switch i % 3 {
 		case 0:
 			c.press("exit\r")
-			c.closed()
+			_ = c.closed()
 		case 1:
 			r.delete(c.id())
-			c.closed()
+			_ = c.closed()
 		case 2:
 			c.ws.Close()
 			r.delete(c.id())

@@ -137,7 +137,7 @@ func (s *socket) receive() *websocket.CloseError {
 		}
 		switch {
 		case err != nil:
-			return nil
+			return nil //nolint:nilerr // the peer has gone, so there is nobody to refuse
 		case message.Len() > limit:
 			return &websocket.CloseError{Code: websocket.CloseMessageTooBig, Text: fmt.Sprintf("a message of this kind can hold %d bytes", limit)}
 		case kind == websocket.BinaryMessage:
