@@ -9,7 +9,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"sync"
 	"testing"
 	"time"
 
@@ -77,17 +76,12 @@ type spec struct {
 	cues map[string]func()
 }
 
-// oneBrowser keeps parallel tests from starving each other's Chromium.
-var oneBrowser sync.Mutex
-
 func (s spec) run(t *testing.T, berth *harness.Berth) {
 	t.Helper()
 	web := filepath.Join(harness.Root(), "web")
 	if _, err := os.Stat(filepath.Join(web, "dist", "index.html")); err != nil {
 		t.Fatal("the web app is not built; 'make test' builds it")
 	}
-	oneBrowser.Lock()
-	defer oneBrowser.Unlock()
 
 	called := make(chan func())
 	routes := http.NewServeMux()

@@ -9,7 +9,7 @@ export { expect };
 export function given(name: string): string {
   const value = (JSON.parse(process.env.BERTH_SPEC ?? "{}") as Record<string, string>)[name];
   if (value === undefined)
-    throw new Error(`No ${name} was given. Run the specs with: go test ./test/e2e -run Browser`);
+    throw new Error(`No ${name} was given. Run the specs with: go test ./test/e2e -run TestBrowser`);
   return value;
 }
 
@@ -81,11 +81,11 @@ export async function inspect(page: Page, name: string) {
     await expect
       .poll(() => page.evaluate(() => document.documentElement.scrollWidth), `${name} fits`)
       .toBe(width);
+    // Whatever is fading in would be judged half-faded.
+    await page.evaluate(() =>
+      document.getAnimations().forEach((a) => a instanceof CSSTransition && a.finish()),
+    );
     if (width === original.width) {
-      // Whatever is fading in would be judged half-faded.
-      await page.evaluate(() =>
-        document.getAnimations().forEach((a) => a instanceof CSSTransition && a.finish()),
-      );
       const { violations } = await new AxeBuilder({ page }).setLegacyMode().analyze();
       const faults = violations.flatMap(({ id, nodes }) =>
         nodes.map((node) => `${id}: ${node.html} ${node.failureSummary ?? ""}`),

@@ -81,6 +81,21 @@ test("a viewer that was away resumes at the exact byte, or is told of its redraw
   await expect(page.getByText("the screen was redrawn")).toBeVisible();
 });
 
+test("of two pages on one terminal, only the one in use answers a question", async ({
+  page,
+  context,
+  terminal,
+}) => {
+  const other = await context.newPage();
+  await other.goto(page.url());
+  await expect(other.locator(".xterm-rows")).toContainText("$");
+  await other.keyboard.type(String.raw`read -rsd R -p $'\e[6n'; echo answered` + "\n");
+  await terminal.shows("answered");
+  await terminal.run("echo $((6*7))");
+  await terminal.shows("42");
+  expect(terminal.typed).toBe("echo $((6*7))\r");
+});
+
 test("Ctrl-C stops a flood", async ({ page, terminal }) => {
   await terminal.run("yes flood");
   await terminal.shows("flood");

@@ -19,7 +19,7 @@ export class Terminal {
     );
     await page.addInitScript(() => {
       window.WebSocket = class extends WebSocket {
-        constructor(url: URL) {
+        constructor(url: string | URL) {
           super(url);
           addEventListener("cut", () => this.close());
         }

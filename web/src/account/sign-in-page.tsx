@@ -14,7 +14,7 @@ export function SignInPage({ error }: { error?: string }) {
     <main className="flex min-h-dvh flex-col items-center bg-radial-[90%_55%_at_50%_0] from-accent/10 px-4 pt-[18vh] pb-6">
       <Logo className="size-12" />
       <h1 className="mt-6 text-xl font-semibold tracking-tight">Sign in to Berth</h1>
-      <p className="mt-1.5 text-center text-muted">
+      <p className="mt-1.5 text-center text-balance text-muted">
         Your repository, on a machine of its own, in your browser.
       </p>
       <div className="mt-8 mb-10 grid w-full max-w-sm gap-4 card p-6">

@@ -80,10 +80,10 @@ test("while a redraw is drawn, keys reach the shell and replies do not", async (
   const { connection, seen } = await connect();
   socket().attach(900, 10);
   socket().print(10);
-  connection.type("\x1b[I");
+  connection.answer("\x1b[I");
   connection.type("\x1b[A");
   seen.undrawn.forEach((drawn) => drawn());
-  connection.type("\x1b[1;1R");
+  connection.answer("\x1b[1;1R");
   expect(socket().sent).toEqual(["\x1b[A", "\x1b[1;1R"]);
   expect(seen.notices).toEqual([notices.skipped]);
 });
@@ -92,9 +92,9 @@ test("questions in output that was missed go unanswered", async () => {
   const { connection } = await connect();
   await drop();
   socket().attach(0);
-  connection.type("\x1b[1;1R");
+  connection.answer("\x1b[1;1R");
   await vi.advanceTimersByTimeAsync(1000);
-  connection.type("\x1b[2;2R");
+  connection.answer("\x1b[2;2R");
   expect(socket().sent).toEqual(["\x1b[2;2R"]);
 });
 

@@ -1,4 +1,4 @@
-import { isReply, Stream, type Draw, type Frame } from "./stream";
+import { Stream, type Draw, type Frame } from "./stream";
 
 export type State =
   | { phase: "connecting" | "live" }
@@ -43,8 +43,9 @@ const maxHiddenBacklog = 96 << 10;
 
 /** Joins a screen to a shell, and joins it again, at the same byte, whenever the connection drops. */
 export class Connection {
+  terminal?: string;
+
   private readonly stream: Stream;
-  private terminal?: string;
   private socket?: WebSocket;
   private phase: "waiting" | "dialling" | "live" | "closed" = "waiting";
   private timer?: ReturnType<typeof setTimeout>;
@@ -65,12 +66,13 @@ export class Connection {
 
   /** Input is dropped while there is no connection: it was meant for a screen that may have moved on. */
   type(input: string) {
-    if (!isReply(input)) {
-      this.resumedAt = -Infinity;
-    } else if (this.stream.redrawing || document.hidden || Date.now() - this.resumedAt < catchUpMs) {
-      return;
-    }
+    this.resumedAt = -Infinity;
     this.send(new TextEncoder().encode(input));
+  }
+
+  /** Sends the emulator's reply to a program, unless the question is an old one. */
+  answer(reply: string) {
+    if (!this.stream.redrawing && Date.now() - this.resumedAt >= catchUpMs) this.type(reply);
   }
 
   send(bytes: Uint8Array<ArrayBuffer>) {

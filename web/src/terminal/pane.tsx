@@ -67,13 +67,13 @@ export function Pane(props: Props) {
   );
 }
 
-// Messages float over the screen: taking room from it would resize the shell.
+// While the shell lives, messages float over its screen: taking room would resize it.
 function Controls({
   session,
   workspaceId,
   onRestart,
 }: { session: Session } & Pick<Props, "workspaceId" | "onRestart">) {
-  const { state, notice, searching, control } = useSyncExternalStore(session.subscribe, () => session.view);
+  const { state, notice, searches, control } = useSyncExternalStore(session.subscribe, () => session.view);
   const ended = state.phase === "ended";
   useEffect(() => {
     if (ended) void refreshTerminals(workspaceId);
@@ -86,9 +86,9 @@ function Controls({
 
   return (
     <>
-      <div className="pointer-events-none absolute inset-x-3 top-2.5 flex flex-col items-end gap-2 *:pointer-events-auto">
-        {searching && <SearchBar session={session} />}
-        <Status state={state} onRestart={onRestart} />
+      <div className="pointer-events-none absolute inset-x-4 top-2.5 flex flex-col items-end gap-2 *:pointer-events-auto">
+        {searches > 0 && <SearchBar session={session} asked={searches} />}
+        {(state.phase === "connecting" || state.phase === "reconnecting") && <Connecting state={state} />}
         {notice && (
           <Toast>
             <p className="py-1.5">{notice}</p>
@@ -96,47 +96,51 @@ function Controls({
           </Toast>
         )}
       </div>
-      <KeyBar session={session} control={control} />
+      {ended ? (
+        <Ended code={state.code} onRestart={onRestart} />
+      ) : (
+        <KeyBar session={session} control={control} />
+      )}
     </>
   );
 }
 
-function Status({ state, onRestart }: { state: State; onRestart: () => void }) {
-  switch (state.phase) {
-    case "live":
-      return null;
-    case "connecting":
-    case "reconnecting":
-      return (
-        <Toast className="transition-opacity delay-500 starting:opacity-0">
-          <Spinner className="text-muted" />
-          <div className="py-1.5">
-            {state.phase === "reconnecting" ? "Reconnecting. What you type now is not sent." : "Connecting…"}
-            {state.phase === "reconnecting" && <p className="text-muted">{state.reason}</p>}
-          </div>
-        </Toast>
-      );
-    case "ended":
-      return (
-        <Toast>
-          <p className="py-1.5">
-            {state.code === undefined
-              ? "This shell was closed, or its machine restarted."
-              : `The shell exited with code ${state.code}.`}
-          </p>
-          <Button className="my-1 -mr-1.5 h-8!" onClick={onRestart}>
-            Start a new shell
-          </Button>
-        </Toast>
-      );
-  }
+function Connecting({ state }: { state: State }) {
+  return (
+    <Toast className="transition-opacity delay-500 starting:opacity-0">
+      <Spinner className="text-muted" />
+      {state.phase === "reconnecting" ? (
+        <div className="py-1.5">
+          Reconnecting. What you type now is not sent.
+          <p className="text-muted">{state.reason}</p>
+        </div>
+      ) : (
+        <p className="py-1.5">Connecting…</p>
+      )}
+    </Toast>
+  );
+}
+
+function Ended({ code, onRestart }: { code?: number; onRestart: () => void }) {
+  return (
+    <div className="flex shrink-0 items-center justify-between gap-4 border-t bg-canvas py-2.5 pr-3 pl-4 text-sm">
+      <p role="status">
+        {code === undefined
+          ? "This shell was closed, or its machine restarted."
+          : `The shell exited with code ${code}.`}
+      </p>
+      <Button look="primary" onClick={onRestart}>
+        Start a new shell
+      </Button>
+    </div>
+  );
 }
 
 function Toast({ className = "", children }: { className?: string; children: ReactNode }) {
   return (
     <div
       role="status"
-      className={`flex max-w-md items-center gap-3 card px-3.5 py-1 text-sm shadow-lg ${className}`}
+      className={`flex max-w-md items-center gap-3 rounded-xl border border-edge bg-canvas px-3.5 py-1 text-sm shadow-lg ${className}`}
     >
       {children}
     </div>

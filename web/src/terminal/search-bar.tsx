@@ -1,14 +1,19 @@
 import type { ISearchResultChangeEvent } from "@xterm/addon-search";
 import { ChevronDown, ChevronUp, X } from "lucide-react";
-import { useEffect, useState, type KeyboardEvent } from "react";
+import { useEffect, useRef, useState, type KeyboardEvent } from "react";
 import { IconButton } from "../ui/button";
 import type { Session } from "./session";
 import { matchColours } from "./theme";
 
-export function SearchBar({ session }: { session: Session }) {
+export function SearchBar({ session, asked }: { session: Session; asked: number }) {
   const { search, xterm } = session.screen;
   const [text, setText] = useState("");
   const [results, setResults] = useState<ISearchResultChangeEvent>();
+  const input = useRef<HTMLInputElement>(null);
+  useEffect(() => {
+    input.current?.focus();
+    input.current?.select();
+  }, [asked]);
   useEffect(() => {
     const listener = search.onDidChangeResults(setResults);
     return () => listener.dispose();
@@ -21,7 +26,7 @@ export function SearchBar({ session }: { session: Session }) {
   function close() {
     search.clearDecorations();
     xterm.clearSelection();
-    session.update({ searching: false });
+    session.update({ searches: 0 });
     session.focus();
   }
 
@@ -34,11 +39,11 @@ export function SearchBar({ session }: { session: Session }) {
   return (
     <div
       role="search"
-      className="flex max-w-full items-center card py-1 pr-1 pl-3 text-sm shadow-lg has-[input:focus]:border-accent"
+      className="flex max-w-full items-center rounded-xl border border-edge bg-canvas py-1 pr-1 pl-3 text-sm shadow-lg has-[input:focus]:border-accent"
       onKeyDown={(event) => event.key === "Escape" && close()}
     >
       <input
-        autoFocus
+        ref={input}
         aria-label="Find in the terminal"
         placeholder="Find"
         autoCapitalize="off"

@@ -7,7 +7,8 @@ import { isReply } from "./stream";
 export interface View {
   state: State;
   notice?: string;
-  searching: boolean;
+  /** How often search has been asked for since it was last closed. */
+  searches: number;
   /** The on-screen Ctrl key is down, until the next key. */
   control: boolean;
 }
@@ -23,11 +24,15 @@ interface Options {
 /** One tab's screen and connection, which live outside React, and the little of them that React shows. */
 export class Session {
   readonly screen: Screen;
-  view: View = { state: { phase: "connecting" }, searching: false, control: false };
+  view: View = { state: { phase: "connecting" }, searches: 0, control: false };
 
   private readonly connection: Connection;
   private readonly watchers = new Set<() => void>();
   private readonly listeners = new AbortController();
+  /** Carries the id of each terminal that takes the focus, in any page of this browser. */
+  private readonly claims = new BroadcastChannel("berth.terminal");
+  /** A program's question must get one answer, so only the viewer last in use gives it. */
+  private answering = true;
 
   constructor(
     element: HTMLElement,
@@ -53,8 +58,8 @@ export class Session {
     xterm.attachCustomKeyEventHandler((event) => !this.takeShortcut(event));
 
     const { signal } = this.listeners;
-    // Of several viewers, the one in use decides the size.
-    element.addEventListener("focusin", () => connection.resize(), { signal });
+    element.addEventListener("focusin", () => this.claim(), { signal });
+    this.claims.onmessage = ({ data }) => (this.answering &&= data !== connection.terminal);
     addEventListener("online", () => this.wake(), { signal });
     document.addEventListener("visibilitychange", () => this.wake(), { signal });
   }
@@ -75,6 +80,10 @@ export class Session {
 
   focus() {
     this.screen.xterm.focus();
+  }
+
+  find() {
+    this.update({ searches: this.view.searches + 1 });
   }
 
   press(input: string) {
@@ -106,12 +115,25 @@ export class Session {
 
   dispose() {
     this.listeners.abort();
+    this.claims.close();
     this.connection.close();
     this.screen.dispose();
   }
 
+  // Of several viewers, the one in use sets the size and answers questions.
+  private claim() {
+    this.answering = true;
+    this.connection.resize();
+    if (this.connection.terminal) this.claims.postMessage(this.connection.terminal);
+  }
+
   private type(input: string) {
-    const control = this.view.control && !isReply(input);
+    if (isReply(input)) {
+      if (this.answering) this.connection.answer(input);
+      return;
+    }
+    if (!this.answering) this.claim();
+    const { control } = this.view;
     if (control) this.update({ control: false });
     this.connection.type(control ? withControl(input) : input);
   }
@@ -122,7 +144,7 @@ export class Session {
     if (!shortcut || shortcut === "paste" || event.type !== "keydown") return shortcut !== undefined;
     event.preventDefault();
     if (shortcut === "copy") void this.copy();
-    else if (shortcut === "find") this.update({ searching: true });
+    else if (shortcut === "find") this.find();
     else this.options.onLeave();
     return true;
   }

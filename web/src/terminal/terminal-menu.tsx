@@ -31,11 +31,7 @@ export function TerminalMenu({ session, screenReader, onScreenReader, onRename }
   };
   return (
     <>
-      <IconButton
-        icon={Search}
-        label={`Find (${shortcutLabel("find")})`}
-        onClick={() => session.update({ searching: true })}
-      />
+      <IconButton icon={Search} label={`Find (${shortcutLabel("find")})`} onClick={() => session.find()} />
       <Menu trigger={<IconButton icon={ChevronDown} label="Terminal actions" />}>
         <MenuItem icon={Copy} shortcut={shortcutLabel("copy")} onSelect={inTerminal(() => session.copy())}>
           Copy

@@ -51,7 +51,6 @@ export function currentTheme(): ITheme {
     cursor: role("accent"),
     cursorAccent: role("surface"),
     selectionBackground: `${role("accent")}55`,
-    overviewRulerBorder: role("surface"),
   };
 }
 

@@ -93,7 +93,7 @@ function CreateForm({ providers, first }: { providers: Provider[]; first: Provid
             <OfferPicker offers={offers.data} chosen={offer} onChoose={setWanted} />
           )}
         </Section>
-        <div className="grid gap-4 border-t pt-6 md:pl-66">
+        <div className="sticky bottom-0 -mx-1 grid gap-4 border-t bg-canvas px-1 py-4 md:pl-67">
           <Failure error={create.error} />
           <div className="flex justify-end gap-2">
             <Link href="/" className={buttonClass("plain")}>
@@ -118,7 +118,7 @@ interface PickerProps {
 
 function ProviderPicker({ providers, chosen, onChoose }: PickerProps) {
   return (
-    <fieldset className="grid gap-3 sm:grid-cols-2">
+    <fieldset className="grid gap-3 sm:grid-cols-[repeat(auto-fit,minmax(14rem,1fr))]">
       <legend className="mb-1.5 text-sm font-medium">Provider</legend>
       {providers.map((provider) => (
         <label

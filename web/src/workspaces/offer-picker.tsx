@@ -1,3 +1,4 @@
+import { ChevronDown } from "lucide-react";
 import { useId, useState } from "react";
 import type { Offer } from "../api/providers";
 import { formatPrice } from "../ui/format";
@@ -30,22 +31,25 @@ export function OfferPicker({ offers, chosen, onChoose }: Props) {
         <label htmlFor={id} className="text-sm font-medium">
           Location
         </label>
-        <select
-          id={id}
-          className="control"
-          value={chosen.location}
-          onChange={(event) => move(event.target.value)}
-        >
-          {[...cities].map(([location, city]) => (
-            <option
-              key={location}
-              value={location}
-              disabled={!offers.some((offer) => offer.location === location && offer.available)}
-            >
-              {city} ({location})
-            </option>
-          ))}
-        </select>
+        <div className="relative">
+          <select
+            id={id}
+            className="control appearance-none pr-9"
+            value={chosen.location}
+            onChange={(event) => move(event.target.value)}
+          >
+            {[...cities].map(([location, city]) => (
+              <option
+                key={location}
+                value={location}
+                disabled={!offers.some((offer) => offer.location === location && offer.available)}
+              >
+                {city} ({location})
+              </option>
+            ))}
+          </select>
+          <ChevronDown className="pointer-events-none absolute inset-y-0 right-3 my-auto size-4 text-muted" />
+        </div>
       </div>
       <fieldset className="min-w-0">
         <legend className="mb-1.5 text-sm font-medium">Size</legend>

@@ -41,7 +41,7 @@ export function FailedStep({ step }: { step: Step }) {
       action={<IconButton icon={X} label="Dismiss" onClick={() => setDismissed(true)} />}
     >
       <p>
-        <strong className="font-semibold">Failed: {step.title}.</strong> The shell below still works.
+        <strong className="font-semibold">“{step.title}” failed.</strong> The shell below still works.
       </p>
       {step.output && <StepOutput step={step} className="mt-1 max-h-20" />}
     </Callout>
