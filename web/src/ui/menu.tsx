@@ -20,7 +20,7 @@ export function Menu({ trigger, children }: { trigger: ReactElement; children: R
         align="end"
         sideOffset={6}
         collisionPadding={8}
-        className="z-30 max-w-80 min-w-52 card p-1 text-sm shadow-lg outline-none"
+        className="z-30 max-w-80 min-w-52 card border-edge p-1 text-sm shadow-lg outline-none"
         onCloseAutoFocus={runChosen}
       >
         <Choose value={(action) => chosen.add(action)}>{children}</Choose>

@@ -93,7 +93,7 @@ function CreateForm({ providers, first }: { providers: Provider[]; first: Provid
             <OfferPicker offers={offers.data} chosen={offer} onChoose={setWanted} />
           )}
         </Section>
-        <div className="sticky bottom-0 -mx-1 grid gap-4 border-t bg-canvas px-1 py-4 md:pl-67">
+        <div className="bottom-0 -mx-1 grid gap-4 border-t bg-canvas px-1 py-4 md:sticky md:pl-67">
           <Failure error={create.error} />
           <div className="flex justify-end gap-2">
             <Link href="/" className={buttonClass("plain")}>

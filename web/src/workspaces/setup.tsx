@@ -23,7 +23,7 @@ export function SetupButton({ steps }: { steps: Step[] }) {
         align="end"
         sideOffset={6}
         collisionPadding={8}
-        className="z-30 max-h-(--radix-popover-content-available-height) w-[min(34rem,100vw-1rem)] overflow-y-auto card shadow-lg outline-none"
+        className="z-30 max-h-(--radix-popover-content-available-height) w-[min(34rem,100vw-1rem)] overflow-y-auto card border-edge shadow-lg outline-none"
       >
         <Steps steps={steps} />
       </Popover.Content>
