@@ -28,6 +28,9 @@ for kind in "$@"; do
 		program vim
 		program chromium
 		program cloud-init
+		program xz xz-utils
+		program perl
+		program setpriv util-linux
 		;;
 	bench) ;;
 	*)

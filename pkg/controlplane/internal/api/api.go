@@ -76,7 +76,7 @@ func assemble(cfg Config) *server {
 	s.agentRoutes()
 
 	s.router.NotFound(s.guard(anyone, s.serveApp).ServeHTTP)
-	s.router.MethodNotAllowed(func(w http.ResponseWriter, r *http.Request) {
+	s.router.MethodNotAllowed(func(w http.ResponseWriter, _ *http.Request) {
 		writeProblem(w, newProblem(http.StatusMethodNotAllowed, fault.Invalid, "This route does not take that method. /openapi.json lists those that it does."))
 	})
 	return s

@@ -1,0 +1,48 @@
+package api
+
+import (
+	"compress/gzip"
+	"io"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+	"testing/fstest"
+
+	"github.com/berth/berth/pkg/controlplane/internal/identity"
+)
+
+func fetch(web fstest.MapFS, path, header, value string) *httptest.ResponseRecorder {
+	request, reply := httptest.NewRequest(http.MethodGet, path, nil), httptest.NewRecorder()
+	request.Header.Set(header, value)
+	New(Config{Web: web, Identity: &identity.Service{}, Log: slog.New(slog.DiscardHandler)}).ServeHTTP(reply, request)
+	return reply
+}
+
+var bundle = fstest.MapFS{"index.html": {Data: []byte("<head></head>app")}, "assets/a-1.js": {Data: []byte("script")}}
+
+func TestPageWithoutTheBundleNamesTheCommand(t *testing.T) {
+	if page := fetch(fstest.MapFS{".keep": {}}, "/", "Accept", "text/html").Body.String(); !strings.Contains(page, "make build") {
+		t.Errorf("got %q", page)
+	}
+}
+
+func TestAssetsAreCompressedAndCached(t *testing.T) {
+	reply := fetch(bundle, "/assets/a-1.js", "Accept-Encoding", "gzip, br")
+	unzipped, err := gzip.NewReader(reply.Body)
+	if err != nil {
+		t.Fatal(err)
+	}
+	script, _ := io.ReadAll(unzipped)
+	if h := reply.Header(); string(script) != "script" || !strings.Contains(h.Get("Content-Type"), "javascript") || !strings.Contains(h.Get("Cache-Control"), "immutable") {
+		t.Errorf("got %q with %v", script, h)
+	}
+}
+
+func TestSignInErrorReachesABrowserInsideTheApp(t *testing.T) {
+	reply := fetch(bundle, "/auth/github", "Accept", "text/html")
+	if page := reply.Body.String(); reply.Code != http.StatusNotFound || !strings.HasPrefix(page, `<head><meta name="berth-error" content="Sign-in with GitHub`) {
+		t.Errorf("got %d %q", reply.Code, page)
+	}
+}
