@@ -35,6 +35,9 @@ type settings struct {
 	GitHubClientSecret     string   `group:"Sign-in" name:"github-client-secret" placeholder:"SECRET" help:"Its client secret."`
 	GitHubClientSecretFile string   `group:"Sign-in" name:"github-client-secret-file" placeholder:"FILE" help:"A file that holds it."`
 
+	EgressAllowCIDRs  []netip.Prefix `group:"Gateway" name:"egress-allow-cidrs" placeholder:"CIDR" help:"Private ranges that the gateway may reach for users."`
+	SharedSecretsFile string         `group:"Gateway" placeholder:"FILE" help:"YAML that declares secrets for every user's workspaces."`
+
 	GitHubURL    string `group:"Outside services" name:"github-url" default:"https://github.com" help:"GitHub's site."`
 	GitHubAPIURL string `group:"Outside services" name:"github-api-url" default:"https://api.github.com" help:"GitHub's API."`
 	HetznerURL   string `group:"Outside services" name:"hetzner-url" default:"https://api.hetzner.cloud/v1" help:"Hetzner Cloud's API."`

@@ -17,7 +17,9 @@ import (
 
 	"github.com/berth/berth/pkg/controlplane/internal/agentfile"
 	"github.com/berth/berth/pkg/controlplane/internal/api"
+	"github.com/berth/berth/pkg/controlplane/internal/approval"
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/egress"
 	"github.com/berth/berth/pkg/controlplane/internal/github"
 	"github.com/berth/berth/pkg/controlplane/internal/identity"
 	"github.com/berth/berth/pkg/controlplane/internal/outbound"
@@ -79,12 +81,29 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 		return nil, err
 	}
 	s.identity = &identity.Service{DB: s.db, GitHub: s.github(), AllowedUsers: s.AllowedUsers, AllowedOrgs: s.AllowedOrgs}
-	credentials := &vault.Vault{DB: s.db, Ring: ring, Checks: map[string]func(context.Context, string) error{}}
+	guard := &outbound.Guard{Opened: s.EgressAllowCIDRs}
+	credentials := &vault.Vault{DB: s.db, Ring: ring, HTTP: guard.Client(), Checks: map[string]func(context.Context, string) error{}}
+	if s.SharedSecretsFile != "" {
+		var files []string
+		if credentials.Shared, files, err = vault.ReadShared(s.SharedSecretsFile, s.log); err != nil {
+			return nil, fmt.Errorf("BERTH_SHARED_SECRETS_FILE: %w", err)
+		}
+		s.secretFiles = append(s.secretFiles, files...)
+	}
 	s.workspaces = &workspace.Service{
 		DB: s.db, Ring: ring, Signer: signer, Vault: credentials, Identity: s.identity, Hub: &relay.Hub{}, Log: s.log,
 		PublicURL: s.PublicURL, GitHubURL: s.GitHubURL, Domain: s.WorkspaceDomain,
 	}
 	credentials.Changed = s.workspaces.Refresh
+	gateway := &egress.Gateway{DB: s.db, Guard: guard, Audit: audit.NewBatch(s.db), Approvals: &approval.Desk{DB: s.db}, Scope: s.workspaces.Scope}
+	gateway.Start()
+	s.workspaces.Gateway = gateway
+	s.onStop(func() {
+		gateway.Close()
+		if err := gateway.Audit.Flush(); err != nil {
+			s.log.Error("the last audit entries were not written", "error", err)
+		}
+	})
 	s.onStop(s.workspaces.Hub.Close)
 
 	if s.development {
@@ -105,6 +124,7 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 	bundle, _ := fs.Sub(web.Files, "dist")
 	return api.New(api.Config{
 		Identity: s.identity, Vault: credentials, Workspaces: s.workspaces, Audit: &audit.Log{DB: s.db},
+		Gateway: gateway, Approvals: gateway.Approvals,
 		Signer: signer, Agents: s.agents, Web: bundle, Ready: s.ready, Log: s.log,
 		PublicURL: *public, WorkspaceDomain: s.WorkspaceDomain, AllowedOrigins: s.AllowedOrigins, Development: s.development,
 	}), nil

@@ -12,6 +12,11 @@ const (
 	PathTunnel     = PathCallback + "/tunnel"     // GET: WebSocket
 	PathAssignment = PathCallback + "/assignment" // GET: Assignment
 	PathReport     = PathCallback + "/report"     // PUT: Report
+	// PathEgress is a WebSocket that carries one connection to ?origin=SCHEME://HOST:PORT,
+	// as binary messages; an empty one ends that direction. For "https" and "http"
+	// the bytes are plain HTTP/1.1 or HTTP/2, which the gateway checks and sends
+	// on. For "tcp" they pass as they are.
+	PathEgress = PathCallback + "/egress"
 )
 
 // Routes that an agent serves on its tunnel. All but AgentPathRefresh need a
@@ -79,7 +84,12 @@ type Assignment struct {
 	Branch    string            `json:"branch,omitempty"`
 	GitName   string            `json:"gitName"`
 	GitEmail  string            `json:"gitEmail"`
-	Variables map[string]string `json:"variables" doc:"For the environment of new shells."`
+	Variables map[string]string `json:"variables" doc:"For the environment of new shells. A secret's is its placeholder."`
+
+	BoundHosts []string `json:"boundHosts,omitempty" doc:"Each HOST:PORT whose TLS the agent ends, to send its requests through the gateway."`
+	Egress     string   `json:"egress,omitempty" doc:"With 'allowlist', all other traffic goes through the control plane too."`
+	// AllowedHosts only helps an agent catch clients that ignore its proxy. The control plane decides.
+	AllowedHosts []string `json:"allowedHosts,omitempty"`
 }
 
 // Report is the whole state of an agent's set-up. Each one replaces the last,

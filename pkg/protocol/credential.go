@@ -5,19 +5,103 @@ import "time"
 // Kinds of credential.
 const (
 	KindHetzner  = "hetzner"
+	KindSecret   = "secret"
 	KindVariable = "variable"
 )
 
+// Places in a request where a secret may go.
+const (
+	LocationHeader = "header"
+	LocationQuery  = "query"
+	LocationBody   = "body"
+)
+
+// ApprovalWrites holds each request that may change something until its owner allows it.
+const ApprovalWrites = "writes"
+
+// Placeholder is what stands for a secret in a workspace.
+func Placeholder(name string) string { return "@@secret:" + name + "@@" }
+
+// Binding says where a secret may be sent. A field left out takes its default,
+// or its preset's.
+type Binding struct {
+	AllowedDomains   []string `json:"allowedDomains,omitempty" maxItems:"32" doc:"HTTPS origins, each compared whole."`
+	AllowedLocations []string `json:"allowedLocations,omitempty" maxItems:"3" enum:"header,query,body" doc:"By default, header."`
+	HeaderNames      []string `json:"headerNames,omitempty" maxItems:"16" doc:"By default, Authorization and X-Api-Key."`
+	AllowedMethods   []string `json:"allowedMethods,omitempty" maxItems:"16" doc:"By default, any but TRACE."`
+	PerMinute        int      `json:"perMinute,omitempty" minimum:"0" maximum:"1000000000" doc:"Most uses in a minute; 0 for no limit."`
+	PerDay           int      `json:"perDay,omitempty" minimum:"0" maximum:"1000000000" doc:"Most uses in a day; 0 for no limit."`
+	Approval         string   `json:"approval,omitempty" enum:"none,writes"`
+	Username         string   `json:"username,omitempty" maxLength:"256" doc:"Makes the value the password of a Basic pair."`
+	// PlaceholderPrefix is for tools that check a key's format before they use it.
+	PlaceholderPrefix string `json:"placeholderPrefix,omitempty" maxLength:"24" doc:"Gives the placeholder a vendor's shape: this, then letters and digits up to the value's length."`
+}
+
+// OAuthRefresh lets Berth renew a secret that is an OAuth access token.
+type OAuthRefresh struct {
+	TokenURL     string    `json:"tokenUrl" maxLength:"512"`
+	ClientID     string    `json:"clientId" maxLength:"512"`
+	ClientSecret string    `json:"clientSecret,omitempty" maxLength:"1024"`
+	RefreshToken string    `json:"refreshToken" minLength:"1" maxLength:"8192"`
+	ExpiresAt    time.Time `json:"expiresAt,omitzero" doc:"When the access token does. If left out, it is renewed at its first use."`
+}
+
 // CredentialInput creates or replaces a credential.
 type CredentialInput struct {
-	Kind  string `json:"kind" enum:"hetzner,variable"`
-	Value string `json:"value" maxLength:"16384" doc:"Surrounding whitespace is dropped."`
+	Kind  string `json:"kind" enum:"hetzner,secret,variable"`
+	Value string `json:"value,omitempty" maxLength:"16384" doc:"Surrounding whitespace is dropped."`
+	Binding
+	OAuth *OAuthRefresh `json:"oauth,omitempty"`
 }
 
 // Credential describes a stored credential. Its value is never returned.
 type Credential struct {
-	Name      string    `json:"name"`
-	Kind      string    `json:"kind" enum:"hetzner,variable"`
-	CreatedAt time.Time `json:"createdAt"`
-	UpdatedAt time.Time `json:"updatedAt"`
+	Name string `json:"name"`
+	Kind string `json:"kind" enum:"hetzner,secret,variable"`
+	Binding
+	Placeholder string    `json:"placeholder,omitempty" doc:"What a secret's variable holds in a workspace."`
+	Refreshes   bool      `json:"refreshes,omitempty" doc:"It is an OAuth token that Berth renews."`
+	Shared      bool      `json:"shared,omitempty" doc:"The operator declared it. One of your own of the same name takes its place."`
+	CreatedAt   time.Time `json:"createdAt"`
+	UpdatedAt   time.Time `json:"updatedAt"`
+}
+
+// Preset is the binding that a secret of that name gets by default.
+type Preset struct {
+	Name  string `json:"name" example:"OPENAI_API_KEY"`
+	Title string `json:"title" example:"OpenAI"`
+	// KeysURL is where a user makes such a key.
+	KeysURL string `json:"keysUrl"`
+	// KeyPrefix is how such keys start, to offer as a PlaceholderPrefix.
+	KeyPrefix string `json:"keyPrefix,omitempty"`
+	Binding
+}
+
+// ImportInput is a .env file to make credentials of.
+type ImportInput struct {
+	File []byte `json:"file" maxLength:"400000" doc:"Its bytes, in base64."`
+	Save bool   `json:"save,omitempty" doc:"Without it, nothing changes and the reply is a preview."`
+	// Choices override what the preview proposed.
+	Choices []ImportChoice `json:"choices,omitempty" maxItems:"500"`
+}
+
+// ImportChoice says what one entry of a file becomes.
+type ImportChoice struct {
+	Name           string   `json:"name" maxLength:"64"`
+	Kind           string   `json:"kind" enum:"secret,variable,skip"`
+	AllowedDomains []string `json:"allowedDomains,omitempty" maxItems:"32"`
+}
+
+// KindSkip is the kind of an entry that is not imported.
+const KindSkip = "skip"
+
+// Imported is what one entry of a file becomes. It never holds the value.
+type Imported struct {
+	Name           string   `json:"name"`
+	Line           int      `json:"line"`
+	Length         int      `json:"length" doc:"Of the value, in characters."`
+	Kind           string   `json:"kind" enum:"secret,variable,skip"`
+	AllowedDomains []string `json:"allowedDomains,omitempty"`
+	Replaces       bool     `json:"replaces,omitempty" doc:"You have a credential of that name."`
+	Reason         string   `json:"reason,omitempty" doc:"Why it is skipped."`
 }

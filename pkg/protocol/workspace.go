@@ -12,6 +12,12 @@ const (
 	StatusFailed       = "failed"
 )
 
+// How a workspace reaches the network.
+const (
+	EgressOpen      = "open"      // directly, but for hosts that a secret is bound to
+	EgressAllowlist = "allowlist" // only through the control plane, to bound and allowed hosts
+)
+
 // WorkspaceInput creates a workspace.
 type WorkspaceInput struct {
 	Name       string `json:"name" minLength:"1" maxLength:"63" doc:"Letters, digits, '.', '_' and '-'; starts with a letter or digit."`
@@ -20,6 +26,17 @@ type WorkspaceInput struct {
 	Branch     string `json:"branch,omitempty" maxLength:"255"`
 	ServerType string `json:"serverType,omitempty" maxLength:"64" doc:"The cheapest that can be ordered, if left out."`
 	Location   string `json:"location,omitempty" maxLength:"64"`
+
+	Credentials  []string `json:"credentials,omitzero" maxItems:"200" doc:"The names of those that it gets. If left out, all of its owner's."`
+	Egress       string   `json:"egress,omitempty" enum:"open,allowlist" doc:"By default, open."`
+	AllowedHosts []string `json:"allowedHosts,omitempty" maxItems:"200" doc:"For allowlist: HOST or *.DOMAIN, on ports 80 and 443, or either with :PORT."`
+}
+
+// WorkspaceChange alters a workspace. A field left out stays as it is.
+type WorkspaceChange struct {
+	Credentials    []string `json:"credentials,omitzero" maxItems:"200"`
+	AllCredentials bool     `json:"allCredentials,omitempty" doc:"Go back to giving it all of its owner's."`
+	AllowedHosts   []string `json:"allowedHosts,omitzero" maxItems:"200"`
 }
 
 // Workspace is a machine with a checkout on it.
@@ -39,6 +56,10 @@ type Workspace struct {
 	Notice     string    `json:"notice,omitempty" doc:"A standing warning from the provider, such as a lack of isolation."`
 	Steps      []Step    `json:"steps,omitempty" doc:"Shown to the owner alone, and left out of lists."`
 	CreatedAt  time.Time `json:"createdAt"`
+
+	Credentials  []string `json:"credentials,omitzero" doc:"Left out if it gets all of its owner's. Shown to the owner alone."`
+	Egress       string   `json:"egress" enum:"open,allowlist"`
+	AllowedHosts []string `json:"allowedHosts,omitempty"`
 }
 
 // Statuses of a set-up step.

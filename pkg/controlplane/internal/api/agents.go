@@ -46,6 +46,7 @@ func (s *server) agentRoutes() {
 		})
 
 	s.handle("GET "+protocol.PathTunnel, nodes, s.openTunnel)
+	s.handle("GET "+protocol.PathEgress, nodes, s.openEgress)
 
 	for _, arch := range agentfile.Architectures {
 		s.handle("GET "+protocol.PathDownload+arch, anyone, func(w http.ResponseWriter, r *http.Request) error {
@@ -76,6 +77,20 @@ func (s *server) openTunnel(w http.ResponseWriter, r *http.Request) error {
 	if v.err = s.Workspaces.Attach(r.Context(), v.node, ws); v.err != nil {
 		_ = ws.Close()
 	}
+	return nil
+}
+
+func (s *server) openEgress(w http.ResponseWriter, r *http.Request) error {
+	passage, err := s.Gateway.Open(r.Context(), visitOf(r.Context()).node.ID, r.URL.Query().Get("origin"))
+	if err != nil {
+		return err
+	}
+	defer passage.Close()
+	ws, err := upgrade(w, r, tunnel.Upgrader())
+	if ws == nil {
+		return err
+	}
+	passage.Serve(r.Context(), tunnel.NewStream(ws))
 	return nil
 }
 

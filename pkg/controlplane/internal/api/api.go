@@ -17,7 +17,9 @@ import (
 	"github.com/go-chi/chi/v5"
 
 	"github.com/berth/berth/pkg/controlplane/internal/agentfile"
+	"github.com/berth/berth/pkg/controlplane/internal/approval"
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/egress"
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
 	"github.com/berth/berth/pkg/controlplane/internal/identity"
 	"github.com/berth/berth/pkg/controlplane/internal/token"
@@ -30,6 +32,8 @@ type Config struct {
 	Identity   *identity.Service
 	Vault      *vault.Vault
 	Workspaces *workspace.Service
+	Gateway    *egress.Gateway
+	Approvals  *approval.Desk
 	Audit      *audit.Log
 	Signer     *token.Signer
 	Agents     *agentfile.Store

@@ -63,6 +63,10 @@ type (
 	byID        struct {
 		ID string `path:"id" maxLength:"64"`
 	}
+	byIDWith[T any] struct {
+		ID   string `path:"id" maxLength:"64"`
+		Body T
+	}
 )
 
 // register adds a JSON route.

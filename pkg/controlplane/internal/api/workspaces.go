@@ -35,6 +35,10 @@ func (s *server) workspaceRoutes() {
 			return s.Workspaces.Get(ctx, c, in.ID)
 		})
 
+	forUsers(s, operation{route: "PATCH /api/workspaces/{id}", id: "changeWorkspace", summary: "Change what a workspace is given and may reach"},
+		func(ctx context.Context, c access.Caller, in *byIDWith[protocol.WorkspaceChange]) (protocol.Workspace, error) {
+			return s.Workspaces.Change(ctx, c, in.ID, in.Body)
+		})
 	forUsers(s, operation{route: "DELETE /api/workspaces/{id}", id: "deleteWorkspace", summary: "Delete a workspace and its machine", status: http.StatusAccepted},
 		func(ctx context.Context, c access.Caller, in *byID) (protocol.Workspace, error) {
 			return s.Workspaces.Delete(ctx, c, in.ID)

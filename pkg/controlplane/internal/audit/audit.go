@@ -52,6 +52,10 @@ type Log struct {
 type Query struct {
 	Cursor string `query:"cursor" maxLength:"20"`
 	Limit  int    `query:"limit" minimum:"1" maximum:"200" default:"50"`
+
+	Action  string `query:"action" maxLength:"64" pattern:"^[a-z_.]*$" doc:"An action, or the part of one before its dot."`
+	Subject string `query:"subject" maxLength:"300" pattern:"^[^\\x00]*$"`
+	Outcome string `query:"outcome" enum:"allowed,refused"`
 }
 
 // List returns the caller's own entries and, if their role allows, the team's.
@@ -66,15 +70,18 @@ func (l *Log) List(ctx context.Context, c access.Caller, q Query) (page protocol
 		}
 	}
 	wholeTeam := c.Check(access.ReadAudit, c.Team()) == nil
+	const matching = `id < $4 AND ($6 = '' OR action = $6 OR starts_with(action, $6 || '.'))
+		AND ($7 = '' OR subject = $7) AND ($8 = '' OR refused = ($8 = 'refused')) ORDER BY id DESC LIMIT $5`
+	// Not a prepared statement, so that the plan suits the filters that are given.
 	rows, _ := l.DB.Query(ctx, `
 		SELECT id, at, action, CASE WHEN refused THEN 'refused' ELSE 'allowed' END,
 		       coalesce(user_id::text, ''), coalesce(workspace_id::text, ''), subject, details
 		FROM (
-			(SELECT * FROM audit WHERE user_id = $1 AND id < $4 ORDER BY id DESC LIMIT $5)
+			(SELECT * FROM audit WHERE user_id = $1 AND `+matching+`)
 			UNION
-			(SELECT * FROM audit WHERE $3 AND team_id = $2 AND id < $4 ORDER BY id DESC LIMIT $5)
+			(SELECT * FROM audit WHERE $3 AND team_id = $2 AND `+matching+`)
 		) entries ORDER BY id DESC LIMIT $5`,
-		c.UserID, c.TeamID, wholeTeam, before, q.Limit+1)
+		pgx.QueryExecModeCacheDescribe, c.UserID, c.TeamID, wholeTeam, before, q.Limit+1, q.Action, q.Subject, q.Outcome)
 	if page.Items, err = pgx.CollectRows(rows, pgx.RowToStructByPos[protocol.AuditEntry]); err != nil {
 		return page, err
 	}

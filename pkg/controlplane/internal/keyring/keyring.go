@@ -18,6 +18,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/berth/berth/pkg/controlplane/internal/postgres"
 )
 
 // ErrWrongMasterKey means that none of the master keys unwraps a data key.
@@ -75,10 +77,11 @@ func Open(ctx context.Context, db *pgxpool.Pool, masters []Key) (*Ring, error) {
 	return r, r.load(ctx)
 }
 
-// Seal encrypts a value for one place, under the newest data key.
-func (r *Ring) Seal(ctx context.Context, value []byte, where ...string) (Sealed, error) {
+// Seal encrypts a value for one place, under the newest data key. q is the
+// transaction that will store it, if there is one.
+func (r *Ring) Seal(ctx context.Context, q postgres.Querier, value []byte, where ...string) (Sealed, error) {
 	var id int32
-	if err := r.db.QueryRow(ctx, `SELECT max(id) FROM data_keys`).Scan(&id); err != nil {
+	if err := q.QueryRow(ctx, `SELECT max(id) FROM data_keys`).Scan(&id); err != nil {
 		return Sealed{}, fmt.Errorf("find the newest data key: %w", err)
 	}
 	key, err := r.key(ctx, id)

@@ -16,8 +16,8 @@ func TestValueOpensOnlyUnalteredAndWhereItWasSealed(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	sealed, _ := ring.Seal(ctx, []byte("value"), "owner", "name")
-	if again, _ := ring.Seal(ctx, []byte("value"), "owner", "name"); bytes.Equal(sealed.Box[:12], again.Box[:12]) {
+	sealed, _ := ring.Seal(ctx, ring.db, []byte("value"), "owner", "name")
+	if again, _ := ring.Seal(ctx, ring.db, []byte("value"), "owner", "name"); bytes.Equal(sealed.Box[:12], again.Box[:12]) {
 		t.Error("two values share an IV")
 	}
 	if value, err := ring.Unseal(ctx, sealed, "owner", "name"); string(value) != "value" {
@@ -43,7 +43,7 @@ func TestAnyListedMasterKeyUnwraps(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	sealed, _ := first.Seal(ctx, []byte("value"))
+	sealed, _ := first.Seal(ctx, db, []byte("value"))
 	if _, err := Open(ctx, db, []Key{NewKey()}); !errors.Is(err, ErrWrongMasterKey) {
 		t.Errorf("with a wrong key: got %v", err)
 	}

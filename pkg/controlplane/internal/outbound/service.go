@@ -1,7 +1,8 @@
 // Package outbound is the only way out of the control plane.
 //
 // A service that the operator configured gets a client that reaches that
-// service's hosts and no other, whatever a reply or a redirect asks for.
+// service's hosts and no other, whatever a reply or a redirect asks for. An
+// address that a user chose goes through a Guard.
 package outbound
 
 import (
@@ -19,14 +20,16 @@ const (
 
 // Service returns a client for the service at those addresses.
 func Service(addresses ...string) *http.Client {
-	t := serviceTransport{next: http.DefaultTransport.(*http.Transport).Clone()}
+	t := serviceTransport{next: boundedTransport{http.DefaultTransport.(*http.Transport).Clone()}}
 	for _, address := range addresses {
 		if u, err := url.Parse(address); err == nil {
-			t.origins = append(t.origins, u.Scheme+"://"+u.Host)
+			t.origins = append(t.origins, originOf(u))
 		}
 	}
 	return &http.Client{Transport: t, Timeout: serviceTimeout}
 }
+
+func originOf(u *url.URL) string { return u.Scheme + "://" + u.Host }
 
 type serviceTransport struct {
 	next    http.RoundTripper
@@ -34,12 +37,18 @@ type serviceTransport struct {
 }
 
 func (t serviceTransport) RoundTrip(req *http.Request) (*http.Response, error) {
-	if origin := req.URL.Scheme + "://" + req.URL.Host; !slices.Contains(t.origins, origin) {
+	if origin := originOf(req.URL); !slices.Contains(t.origins, origin) {
 		if req.Body != nil {
 			_ = req.Body.Close()
 		}
 		return nil, fmt.Errorf("%s is not an address configured for this service", origin)
 	}
+	return t.next.RoundTrip(req)
+}
+
+type boundedTransport struct{ next http.RoundTripper }
+
+func (t boundedTransport) RoundTrip(req *http.Request) (*http.Response, error) {
 	reply, err := t.next.RoundTrip(req)
 	if err == nil {
 		reply.Body = http.MaxBytesReader(nil, reply.Body, maxServiceReply)

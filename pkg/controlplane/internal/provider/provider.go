@@ -56,6 +56,9 @@ type Machine struct {
 	Credential string
 	ServerType string
 	Location   string
+	// Confined asks that the machine reach nothing but the control plane, where
+	// the provider can see to that.
+	Confined bool
 	// ID is the provider's own, from State.
 	ID string
 }

@@ -63,7 +63,7 @@ func addFirstKey(ctx context.Context, db *pgxpool.Pool, ring *keyring.Ring) erro
 		return err
 	}
 	id := publish(&private.PublicKey).ID
-	sealed, err := ring.Seal(ctx, x509.MarshalPKCS1PrivateKey(private), keyPlace, id)
+	sealed, err := ring.Seal(ctx, db, x509.MarshalPKCS1PrivateKey(private), keyPlace, id)
 	if err != nil {
 		return err
 	}

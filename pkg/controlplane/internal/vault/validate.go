@@ -1,6 +1,7 @@
 package vault
 
 import (
+	"reflect"
 	"regexp"
 	"slices"
 	"strings"
@@ -10,12 +11,13 @@ import (
 	"github.com/berth/berth/pkg/protocol"
 )
 
+const maxValue = 16 << 10
+
 var (
-	namePattern     = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_-]{0,63}$`)
-	variablePattern = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]*$`)
+	namePattern = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_-]{0,63}$`)
 
 	// reservedNames are the variables that a workspace's shells depend on.
-	reservedNames = []string{"HOME", "LOGNAME", "PATH", "SHELL", "USER"}
+	reservedNames = []string{"HOME", "LOGNAME", "PATH", "SHELL", "USER", "HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY", "SSL_CERT_FILE"}
 )
 
 // trim drops what a paste brings along: whitespace, and the invisible marks
@@ -24,19 +26,39 @@ func trim(value string) string {
 	return strings.TrimFunc(value, func(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' })
 }
 
-func validate(name string, in protocol.CredentialInput) error {
+func validate(name string, in protocol.CredentialInput) (terms, error) {
 	switch {
 	case !namePattern.MatchString(name):
-		return fault.New(fault.Invalid, "A credential's name has at most 64 letters, digits, '_' and '-', and does not start with a digit or '-'.")
+		return terms{}, errBadName
 	case in.Value == "":
-		return fault.New(fault.Invalid, "The value is empty.")
+		return terms{}, fault.New(fault.Invalid, "The value is empty.")
+	case len(in.Value) > maxValue:
+		return terms{}, fault.New(fault.Invalid, "A value has at most %d bytes.", maxValue)
 	case strings.ContainsRune(in.Value, 0):
-		return fault.New(fault.Invalid, "The value holds a NUL byte.")
-	case in.Kind == protocol.KindHetzner:
-		return nil
-	case !variablePattern.MatchString(name):
+		return terms{}, fault.New(fault.Invalid, "The value holds a NUL byte.")
+	case in.Kind == protocol.KindSecret:
+		secret, err := NewSecret(name, in.Value, in.Binding)
+		if err == nil && in.OAuth != nil {
+			err = validateOAuth(in.OAuth)
+		}
+		return terms{Binding: secret.Binding, Placeholder: secret.Placeholder, Refreshes: in.OAuth != nil}, err
+	case in.OAuth != nil || !reflect.ValueOf(in.Binding).IsZero():
+		return terms{}, fault.New(fault.Invalid, "Only a secret has a binding. To keep this value off the machine, make its kind secret.")
+	case in.Kind == protocol.KindVariable:
+		return terms{}, validateVariableName(name)
+	}
+	return terms{}, nil
+}
+
+var errBadName = fault.New(fault.Invalid, "A credential's name has at most 64 letters, digits, '_' and '-', and does not start with a digit or '-'.")
+
+func validateVariableName(name string) error {
+	switch {
+	case !namePattern.MatchString(name):
+		return errBadName
+	case strings.Contains(name, "-"):
 		return fault.New(fault.Invalid, "%s becomes an environment variable, so its name cannot hold '-'.", name)
-	case slices.Contains(reservedNames, name) || strings.HasPrefix(name, "BERTH_"):
+	case slices.Contains(reservedNames, strings.ToUpper(name)) || strings.HasPrefix(name, "BERTH_"):
 		return fault.New(fault.Invalid, "Berth sets %s in a workspace itself. Choose another name.", name)
 	}
 	return nil

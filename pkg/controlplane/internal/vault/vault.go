@@ -6,12 +6,15 @@
 package vault
 
 import (
+	"cmp"
 	"context"
-	"errors"
+	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
+	"golang.org/x/sync/singleflight"
 
 	"github.com/berth/berth/pkg/controlplane/internal/access"
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
@@ -20,55 +23,110 @@ import (
 	"github.com/berth/berth/pkg/protocol"
 )
 
-const (
-	maxCredentials = 200 // for one user
-	sealPlace      = "credential"
-)
+const maxCredentials = 200 // for one user
 
 // Vault is the store of credentials.
 type Vault struct {
 	DB   *pgxpool.Pool
 	Ring *keyring.Ring
+	// HTTP reaches the addresses that users give.
+	HTTP *http.Client
+	// Shared is the secrets that the operator gives everyone.
+	Shared []Secret
 	// Checks holds, by kind, a test that a value must pass to be saved.
 	Checks map[string]func(ctx context.Context, value string) error
 	// Changed is told when a user's credentials have changed.
 	Changed func(ctx context.Context, userID string)
+
+	renewals singleflight.Group
 }
 
 // Put saves a credential, in place of any of that name.
-func (v *Vault) Put(ctx context.Context, c access.Caller, name string, in protocol.CredentialInput) (saved protocol.Credential, err error) {
+func (v *Vault) Put(ctx context.Context, c access.Caller, name string, in protocol.CredentialInput) (protocol.Credential, error) {
 	if err := c.Check(access.ManageCredentials, c.Own()); err != nil {
-		return saved, err
+		return protocol.Credential{}, err
 	}
 	in.Value = trim(in.Value)
-	if err := validate(name, in); err != nil {
-		return saved, err
+	t, err := validate(name, in)
+	if err != nil {
+		return protocol.Credential{}, err
 	}
 	if check := v.Checks[in.Kind]; check != nil {
 		if err := check(ctx, in.Value); err != nil {
-			return saved, err
+			return protocol.Credential{}, err
 		}
 	}
-	sealed, err := v.Ring.Seal(ctx, []byte(in.Value), sealPlace, c.UserID, name)
-	if err != nil {
-		return saved, err
+	drafts := []draft{{stored{UserID: c.UserID, Name: name, Kind: in.Kind}, t, contents{in.Value, in.OAuth}}}
+	err = v.saveAll(ctx, c, drafts)
+	return drafts[0].describe(), err
+}
+
+// draft is a credential that has been checked and not yet saved.
+type draft struct {
+	stored
+	shown  terms
+	hidden contents
+}
+
+func (v *Vault) saveAll(ctx context.Context, c access.Caller, drafts []draft) error {
+	var names []string
+	for _, d := range drafts {
+		names = append(names, d.Name)
 	}
-	err = v.change(ctx, c, "credential.put", name, func(tx pgx.Tx) error {
+	return v.change(ctx, c, "credential.put", names, func(tx pgx.Tx) error {
 		var others int
-		if err := tx.QueryRow(ctx, `SELECT count(*) FROM credentials WHERE user_id = $1 AND name <> $2`, c.UserID, name).Scan(&others); err != nil {
+		if err := tx.QueryRow(ctx, `SELECT count(*) FROM credentials WHERE user_id = $1 AND name <> ALL ($2)`, c.UserID, names).Scan(&others); err != nil {
 			return err
 		}
-		if others >= maxCredentials {
-			return fault.New(fault.Conflict, "You have %d credentials, which is the limit. Delete one first.", maxCredentials)
+		if others+len(drafts) > maxCredentials {
+			return fault.New(fault.Conflict, "You can have %d credentials. Delete some first.", maxCredentials)
 		}
-		rows, _ := tx.Query(ctx, `
-			INSERT INTO credentials (user_id, name, kind, key_id, sealed) VALUES ($1, $2, $3, $4, $5)
-			ON CONFLICT (user_id, name) DO UPDATE SET kind = $3, key_id = $4, sealed = $5, updated_at = now()
-			RETURNING `+described, c.UserID, name, in.Kind, sealed.KeyID, sealed.Box)
-		saved, err = pgx.CollectOneRow(rows, describe)
-		return err
+		for i, d := range drafts {
+			if err := v.save(ctx, tx, &drafts[i].stored, d.shown, d.hidden); err != nil {
+				return err
+			}
+		}
+		return nil
 	})
-	return saved, err
+}
+
+// Rebind changes a secret's binding and keeps its value. A new origin needs the
+// value again, or a stolen session could have it sent to the thief.
+func (v *Vault) Rebind(ctx context.Context, c access.Caller, name string, b protocol.Binding) (protocol.Credential, error) {
+	if err := c.Check(access.ManageCredentials, c.Own()); err != nil {
+		return protocol.Credential{}, err
+	}
+	if !namePattern.MatchString(name) {
+		return protocol.Credential{}, errNoSuch
+	}
+	var s stored
+	err := v.change(ctx, c, "credential.rebind", []string{name}, func(tx pgx.Tx) error {
+		found, err := load(ctx, tx, `user_id = $1 AND name = $2 AND kind = $3 FOR UPDATE`, c.UserID, name, protocol.KindSecret)
+		if err != nil || len(found) == 0 {
+			return cmp.Or(err, error(errNoSuch))
+		}
+		s = found[0]
+		kept, err := v.open(ctx, s)
+		if err != nil {
+			return err
+		}
+		was := s.terms()
+		// The check of a prefix would tell whether a guess is the start of the value.
+		if b.PlaceholderPrefix != was.PlaceholderPrefix {
+			return fault.New(fault.Invalid, "To change the shape of %s's placeholder, enter its value again.", name)
+		}
+		t, err := validate(name, protocol.CredentialInput{Kind: s.Kind, Value: kept.Value, Binding: b, OAuth: kept.OAuth})
+		if err != nil {
+			return err
+		}
+		for _, origin := range t.AllowedDomains {
+			if !slices.Contains(was.AllowedDomains, origin) {
+				return fault.New(fault.Invalid, "To let %s go to %s, enter its value again.", name, origin)
+			}
+		}
+		return v.save(ctx, tx, &s, t, kept)
+	})
+	return s.describe(), err
 }
 
 // Delete removes a credential.
@@ -79,7 +137,7 @@ func (v *Vault) Delete(ctx context.Context, c access.Caller, name string) error 
 	if !namePattern.MatchString(name) {
 		return errNoSuch
 	}
-	return v.change(ctx, c, "credential.delete", name, func(tx pgx.Tx) error {
+	return v.change(ctx, c, "credential.delete", []string{name}, func(tx pgx.Tx) error {
 		tag, err := tx.Exec(ctx, `DELETE FROM credentials WHERE user_id = $1 AND name = $2`, c.UserID, name)
 		if err == nil && tag.RowsAffected() == 0 {
 			return errNoSuch
@@ -91,7 +149,7 @@ func (v *Vault) Delete(ctx context.Context, c access.Caller, name string) error 
 var errNoSuch = fault.New(fault.NotFound, "You have no credential of that name.")
 
 // change runs one audited change to a user's credentials, one at a time.
-func (v *Vault) change(ctx context.Context, c access.Caller, action, name string, do func(pgx.Tx) error) error {
+func (v *Vault) change(ctx context.Context, c access.Caller, action string, names []string, do func(pgx.Tx) error) error {
 	err := pgx.BeginFunc(ctx, v.DB, func(tx pgx.Tx) error {
 		if _, err := tx.Exec(ctx, `SELECT FROM users WHERE id = $1 FOR NO KEY UPDATE`, c.UserID); err != nil {
 			return err
@@ -99,10 +157,15 @@ func (v *Vault) change(ctx context.Context, c access.Caller, action, name string
 		if err := do(tx); err != nil {
 			return err
 		}
-		if err := keepProviderTokens(ctx, tx, c.UserID, name); err != nil {
-			return err
+		for _, name := range names {
+			if err := keepProviderTokens(ctx, tx, c.UserID, name); err != nil {
+				return err
+			}
+			if err := audit.Record(ctx, tx, audit.Entry{UserID: c.UserID, Action: action, Subject: name}); err != nil {
+				return err
+			}
 		}
-		return audit.Record(ctx, tx, audit.Entry{UserID: c.UserID, Action: action, Subject: name})
+		return nil
 	})
 	if err == nil && v.Changed != nil {
 		v.Changed(ctx, c.UserID)
@@ -125,49 +188,17 @@ func keepProviderTokens(ctx context.Context, tx pgx.Tx, userID, name string) err
 	return fault.New(fault.Conflict, "%s is needed to manage these workspaces, so delete them first: %s.", name, strings.Join(stranded, ", "))
 }
 
-const described = `name, kind, created_at, updated_at`
-
-var describe = pgx.RowToStructByPos[protocol.Credential]
-
-// List describes the caller's credentials.
-func (v *Vault) List(ctx context.Context, c access.Caller) ([]protocol.Credential, error) {
+// List describes the caller's credentials, and then the shared ones.
+func (v *Vault) List(ctx context.Context, c access.Caller) (all []protocol.Credential, err error) {
 	if err := c.Check(access.ManageCredentials, c.Own()); err != nil {
 		return nil, err
 	}
-	rows, _ := v.DB.Query(ctx, `SELECT `+described+` FROM credentials WHERE user_id = $1 ORDER BY name`, c.UserID)
-	return pgx.CollectRows(rows, describe)
-}
-
-// Latest returns the name of the credential of that kind that the user saved
-// last, or "" if they have none.
-func (v *Vault) Latest(ctx context.Context, userID, kind string) (name string, err error) {
-	err = v.DB.QueryRow(ctx, `SELECT name FROM credentials WHERE user_id = $1 AND kind = $2 ORDER BY updated_at DESC LIMIT 1`,
-		userID, kind).Scan(&name)
-	if errors.Is(err, pgx.ErrNoRows) {
-		return "", nil
+	own, err := load(ctx, v.DB, `user_id = $1 ORDER BY name`, c.UserID)
+	for _, s := range own {
+		all = append(all, s.describe())
 	}
-	return name, err
-}
-
-// Reveal returns, by name, the values of a user's credentials of one kind. It
-// is for Berth's own use on that user's behalf; no route leads to it.
-func (v *Vault) Reveal(ctx context.Context, userID, kind string) (map[string]string, error) {
-	type stored struct {
-		Name string
-		keyring.Sealed
+	for _, s := range v.sharedBeside(own) {
+		all = append(all, protocol.Credential{Name: s.Name, Kind: protocol.KindSecret, Binding: s.Binding, Placeholder: s.Placeholder, Shared: true})
 	}
-	rows, _ := v.DB.Query(ctx, `SELECT name, key_id, sealed FROM credentials WHERE user_id = $1 AND kind = $2`, userID, kind)
-	all, err := pgx.CollectRows(rows, pgx.RowToStructByPos[stored])
-	if err != nil {
-		return nil, err
-	}
-	values := make(map[string]string, len(all))
-	for _, s := range all {
-		value, err := v.Ring.Unseal(ctx, s.Sealed, sealPlace, userID, s.Name)
-		if err != nil {
-			return nil, err
-		}
-		values[s.Name] = string(value)
-	}
-	return values, nil
+	return all, err
 }

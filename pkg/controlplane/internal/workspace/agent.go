@@ -74,10 +74,11 @@ func (s *Service) Assignment(ctx context.Context, n Node) (protocol.Assignment, 
 	if err != nil {
 		return protocol.Assignment{}, err
 	}
-	variables, err := s.Vault.Reveal(ctx, r.OwnerID, protocol.KindVariable)
+	scope, variables, err := s.granted(ctx, r)
 	return protocol.Assignment{
 		Issuer: s.PublicURL, Name: r.Name, CloneURL: s.cloneURL(r.Repository), Branch: r.Branch,
 		GitName: r.OwnerName, GitEmail: r.OwnerEmail, Variables: variables,
+		BoundHosts: scope.BoundHosts(), Egress: r.Egress, AllowedHosts: scope.AllowedHosts,
 	}, err
 }
 
@@ -85,6 +86,7 @@ func (s *Service) Assignment(ctx context.Context, n Node) (protocol.Assignment, 
 // waits a moment for them, so that the next shell has the change. An agent
 // that is away fetches it when it comes back.
 func (s *Service) Refresh(ctx context.Context, userID string) {
+	s.Gateway.Forget(userID)
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), refreshTimeout)
 	defer cancel()
 	owned, err := query(ctx, s.DB, `owner_id = $1`, userID)

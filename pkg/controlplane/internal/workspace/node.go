@@ -74,7 +74,7 @@ func (s *Service) Challenge(ctx context.Context, nodeID string) (protocol.Challe
 	if err != nil {
 		return protocol.Challenge{}, err
 	}
-	sealed, err := s.Ring.Seal(ctx, plain, challengePlace, n.ID)
+	sealed, err := s.Ring.Seal(ctx, s.DB, plain, challengePlace, n.ID)
 	raw := append(binary.BigEndian.AppendUint32(nil, uint32(sealed.KeyID)), sealed.Box...)
 	return protocol.Challenge{Challenge: base64.RawURLEncoding.EncodeToString(raw)}, err
 }

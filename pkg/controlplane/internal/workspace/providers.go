@@ -76,11 +76,11 @@ func (s *Service) reveal(ctx context.Context, userID string, info provider.Info,
 	if name == "" {
 		return "", nil
 	}
-	values, err := s.Vault.Reveal(ctx, userID, info.CredentialKind)
-	if err == nil && values[name] == "" {
+	value, err := s.Vault.Reveal(ctx, userID, info.CredentialKind, name)
+	if err == nil && value == "" {
 		err = errNoCredential(info)
 	}
-	return values[name], err
+	return value, err
 }
 
 func errNoCredential(info provider.Info) error {
@@ -91,5 +91,6 @@ func (s *Service) machine(ctx context.Context, p provider.Provider, r *row) (pro
 	credential, err := s.reveal(ctx, r.OwnerID, p.Info(), r.ProviderCredential)
 	return provider.Machine{
 		WorkspaceID: r.ID, Name: r.Name, Credential: credential, ServerType: r.ServerType, Location: r.Location, ID: r.MachineID,
+		Confined: r.Egress == protocol.EgressAllowlist,
 	}, err
 }

@@ -25,6 +25,7 @@ type row struct {
 	ProviderCredential string
 	ServerType         string
 	Location           string
+	Egress             string
 	CreatedAt          time.Time
 
 	OwnerLogin string
@@ -43,6 +44,9 @@ type row struct {
 	AgentSteps []protocol.Step
 	AgentReady bool
 	DeletedAt  *time.Time
+	// Credentials is nil if it gets all of its owner's.
+	Credentials  []string
+	AllowedHosts []string
 }
 
 func (r *row) resource() access.Resource {
@@ -95,8 +99,10 @@ func change(ctx context.Context, tx pgx.Tx, id string, edit func(*row) error) (*
 	}
 	_, err = tx.Exec(ctx, `
 		UPDATE workspaces SET machine_id = $2, status = $3, error = $4, phase = $5, deadline = $6, job_id = $7, driven_at = $8,
-			steps = coalesce($9, '[]'::jsonb), agent_steps = coalesce($10, '[]'::jsonb), agent_ready = $11, deleted_at = $12
+			steps = coalesce($9, '[]'::jsonb), agent_steps = coalesce($10, '[]'::jsonb), agent_ready = $11, deleted_at = $12,
+			credentials = $13, allowed_hosts = coalesce($14, '{}'::text[])
 		WHERE id = $1`,
-		r.ID, r.MachineID, r.Status, r.Error, r.Phase, r.Deadline, r.JobID, r.DrivenAt, r.Steps, r.AgentSteps, r.AgentReady, r.DeletedAt)
+		r.ID, r.MachineID, r.Status, r.Error, r.Phase, r.Deadline, r.JobID, r.DrivenAt, r.Steps, r.AgentSteps, r.AgentReady, r.DeletedAt,
+		r.Credentials, r.AllowedHosts)
 	return r, err
 }

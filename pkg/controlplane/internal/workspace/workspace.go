@@ -8,6 +8,7 @@
 package workspace
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"slices"
@@ -19,6 +20,7 @@ import (
 
 	"github.com/berth/berth/pkg/controlplane/internal/access"
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/egress"
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
 	"github.com/berth/berth/pkg/controlplane/internal/identity"
 	"github.com/berth/berth/pkg/controlplane/internal/keyring"
@@ -41,6 +43,7 @@ type Service struct {
 	Vault     *vault.Vault
 	Identity  *identity.Service
 	Hub       *relay.Hub
+	Gateway   *egress.Gateway
 	Providers []provider.Provider
 	Log       *slog.Logger
 
@@ -63,7 +66,9 @@ func (s *Service) Create(ctx context.Context, c access.Caller, in protocol.Works
 		if err := insert(ctx, tx, r); err != nil {
 			return err
 		}
+		planned := r
 		r, err = change(ctx, tx, r.ID, func(r *row) error {
+			r.Credentials, r.AllowedHosts = planned.Credentials, planned.AllowedHosts
 			r.beginProvisioning()
 			return s.enqueue(ctx, tx, r)
 		})
@@ -91,8 +96,13 @@ func (s *Service) plan(ctx context.Context, c access.Caller, in protocol.Workspa
 	r := &row{
 		ID: uuid.Must(uuid.NewV7()).String(), TeamID: c.TeamID, OwnerID: c.UserID,
 		Name: in.Name, Repository: in.Repository, Branch: in.Branch,
-		Provider: in.Provider, ServerType: in.ServerType, Location: in.Location,
+		Provider: in.Provider, ServerType: in.ServerType, Location: in.Location, Egress: cmp.Or(in.Egress, protocol.EgressOpen),
 	}
+	grants := protocol.WorkspaceChange{Credentials: in.Credentials, AllowedHosts: in.AllowedHosts}
+	if err := s.checkGrants(ctx, c, grants); err != nil {
+		return nil, err
+	}
+	r.grant(grants)
 	if r.ProviderCredential, err = s.credentialFor(ctx, c.UserID, p.Info()); err != nil {
 		return nil, err
 	}
@@ -111,11 +121,11 @@ func insert(ctx context.Context, tx pgx.Tx, r *row) error {
 		return err
 	}
 	tag, err := tx.Exec(ctx, `
-		INSERT INTO workspaces (id, team_id, owner_id, name, repository, branch, provider, provider_credential, server_type, location, status)
-		SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11
+		INSERT INTO workspaces (id, team_id, owner_id, name, repository, branch, provider, provider_credential, server_type, location, status, egress)
+		SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $13
 		WHERE (SELECT count(*) FROM workspaces WHERE owner_id = $3 AND deleted_at IS NULL) < $12`,
 		r.ID, r.TeamID, r.OwnerID, r.Name, r.Repository, r.Branch, r.Provider, r.ProviderCredential, r.ServerType, r.Location,
-		protocol.StatusProvisioning, maxWorkspaces)
+		protocol.StatusProvisioning, maxWorkspaces, r.Egress)
 	switch {
 	case postgres.IsUniqueViolation(err):
 		return fault.New(fault.Conflict, "You already have a workspace named %s. Choose another name.", r.Name)
@@ -188,6 +198,7 @@ func (s *Service) Delete(ctx context.Context, c access.Caller, id string) (proto
 		return protocol.Workspace{}, err
 	}
 	s.Hub.Drop(id)
+	s.Gateway.Forget(r.OwnerID)
 	return s.view(c, r), nil
 }
 
@@ -208,12 +219,13 @@ func (s *Service) view(c access.Caller, r *row) protocol.Workspace {
 		ID: r.ID, Name: r.Name, OwnerID: r.OwnerID, OwnerLogin: r.OwnerLogin,
 		Provider: r.Provider, Repository: r.Repository, Branch: r.Branch, ServerType: r.ServerType, Location: r.Location,
 		Status: r.Status, Connected: s.Hub.Connected(r.ID), Error: r.Error, CreatedAt: r.CreatedAt,
+		Egress: r.Egress, AllowedHosts: r.AllowedHosts,
 	}
 	if p, err := s.provider(r.Provider); err == nil {
 		w.Notice = p.Info().Notice
 	}
 	if c.Check(access.UseWorkspace, r.resource()) == nil {
-		w.Steps = slices.Concat(r.Steps, r.AgentSteps)
+		w.Steps, w.Credentials = slices.Concat(r.Steps, r.AgentSteps), r.Credentials
 	}
 	return w
 }

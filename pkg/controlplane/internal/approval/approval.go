@@ -1,0 +1,153 @@
+// Package approval holds a request until its owner allows or denies it.
+//
+// The question and its answer are a row, since the replica that waits is not
+// always the one that the owner reaches.
+package approval
+
+import (
+	"context"
+	"errors"
+	"time"
+	"unicode"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/postgres"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+const (
+	patience     = 2 * time.Minute
+	pollInterval = 200 * time.Millisecond
+	maxWaiting   = 20  // for one workspace
+	maxText      = 400 // characters
+)
+
+// Desk is where requests wait.
+type Desk struct {
+	DB *pgxpool.Pool
+}
+
+// Request is something that a workspace wants to do.
+type Request struct {
+	OwnerID, WorkspaceID string
+	// Subject is what it would use. An allowance for an hour covers that, in that workspace.
+	Subject string
+	Text    string
+}
+
+// Await returns nil once the request is allowed.
+func (d *Desk) Await(ctx context.Context, r Request) error {
+	id, err := d.ask(ctx, r)
+	if id == "" {
+		return err
+	}
+	defer func() {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
+		defer cancel()
+		// If this fails, the row expires.
+		_, _ = d.DB.Exec(ctx, `DELETE FROM approvals WHERE id = $1 AND decision IS DISTINCT FROM 'hour'`, id)
+	}()
+	for tick := time.Tick(pollInterval); ; {
+		select {
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		case <-tick:
+		}
+		var decision string
+		err := d.DB.QueryRow(ctx, `SELECT coalesce(decision, '') FROM approvals WHERE id = $1 AND (decision IS NOT NULL OR expires_at > now())`, id).Scan(&decision)
+		switch {
+		case errors.Is(err, pgx.ErrNoRows):
+			return fault.New(fault.Forbidden, "This use of %s needs its owner's approval in Berth, and none came within two minutes.", r.Subject)
+		case err != nil:
+			return err
+		case decision == protocol.DecisionDeny:
+			return fault.New(fault.Forbidden, "The owner of %s denied this request.", r.Subject)
+		case decision != "":
+			return nil
+		}
+	}
+}
+
+// ask returns the id of a new question, or "" if none is needed.
+func (d *Desk) ask(ctx context.Context, r Request) (id string, err error) {
+	err = pgx.BeginFunc(ctx, d.DB, func(tx pgx.Tx) error {
+		if _, err := tx.Exec(ctx, `SELECT FROM workspaces WHERE id = $1 FOR NO KEY UPDATE`, r.WorkspaceID); err != nil {
+			return err
+		}
+		var allowed, waiting int
+		err := tx.QueryRow(ctx, `
+			WITH swept AS (DELETE FROM approvals WHERE workspace_id = $1 AND expires_at < now() - interval '1 minute')
+			SELECT count(*) FILTER (WHERE subject = $2 AND decision = 'hour'), count(*) FILTER (WHERE decision IS NULL)
+			FROM approvals WHERE workspace_id = $1 AND expires_at > now()`, r.WorkspaceID, r.Subject).Scan(&allowed, &waiting)
+		if err != nil || allowed > 0 {
+			return err
+		}
+		if waiting >= maxWaiting {
+			busy := fault.New(fault.RateLimited, "This workspace already has %d requests waiting for approval.", maxWaiting)
+			busy.RetryAfter = patience
+			return busy
+		}
+		return tx.QueryRow(ctx, `
+			INSERT INTO approvals (user_id, workspace_id, subject, request, expires_at) VALUES ($1, $2, $3, $4, now() + $5) RETURNING id`,
+			r.OwnerID, r.WorkspaceID, r.Subject, legible(r.Text), patience).Scan(&id)
+	})
+	if err != nil {
+		return "", err
+	}
+	return id, nil
+}
+
+// legible leaves no character that could hide or reorder the rest.
+func legible(text string) string {
+	runes := []rune(text)
+	if len(runes) > maxText {
+		runes = append(runes[:maxText], '…')
+	}
+	for i, r := range runes {
+		if !unicode.IsPrint(r) {
+			runes[i] = unicode.ReplacementChar
+		}
+	}
+	return string(runes)
+}
+
+// List returns the requests that wait for the caller, oldest first.
+func (d *Desk) List(ctx context.Context, c access.Caller) ([]protocol.Approval, error) {
+	if err := c.Check(access.ManageCredentials, c.Own()); err != nil {
+		return nil, err
+	}
+	rows, _ := d.DB.Query(ctx, `
+		SELECT a.id, w.id, w.name, subject, request, expires_at FROM approvals a JOIN workspaces w ON w.id = a.workspace_id
+		WHERE user_id = $1 AND decision IS NULL AND expires_at > now() ORDER BY expires_at LIMIT 200`, c.UserID)
+	return pgx.CollectRows(rows, pgx.RowToStructByPos[protocol.Approval])
+}
+
+// Decide answers one of them.
+func (d *Desk) Decide(ctx context.Context, c access.Caller, id, decision string) error {
+	if err := c.Check(access.ManageCredentials, c.Own()); err != nil {
+		return err
+	}
+	return pgx.BeginFunc(ctx, d.DB, func(tx pgx.Tx) error {
+		entry := audit.Entry{UserID: c.UserID, Action: "approval.decide", Refused: decision == protocol.DecisionDeny, Details: map[string]string{"decision": decision}}
+		err := tx.QueryRow(ctx, `
+			UPDATE approvals SET decision = $3 WHERE id = $1 AND user_id = $2 AND decision IS NULL AND expires_at > now()
+			RETURNING workspace_id, subject`, postgres.ID(id), c.UserID, decision).Scan(&entry.WorkspaceID, &entry.Subject)
+		if errors.Is(err, pgx.ErrNoRows) {
+			return fault.New(fault.NotFound, "That request is no longer waiting.")
+		}
+		if err == nil && decision == protocol.DecisionHour {
+			_, err = tx.Exec(ctx, `
+				UPDATE approvals SET decision = 'hour', expires_at = now() + interval '1 hour'
+				WHERE id = $1 OR workspace_id = $2 AND subject = $3 AND decision IS NULL`, id, entry.WorkspaceID, entry.Subject)
+		}
+		if err != nil {
+			return err
+		}
+		return audit.Record(ctx, tx, entry)
+	})
+}

@@ -1,0 +1,119 @@
+// Package dotenv reads .env files as people save them.
+//
+// Nothing is expanded or run: a key may well hold a '$'. Errors name a line and
+// never quote it, which is why this is not one of the usual libraries.
+package dotenv
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	xunicode "golang.org/x/text/encoding/unicode"
+)
+
+// Entry is one assignment.
+type Entry struct {
+	Name, Value string
+	Line        int
+}
+
+var (
+	assignment = regexp.MustCompile(`^(?:export[ \t]+)?([A-Za-z_][A-Za-z0-9_.-]*)[ \t]*=`)
+	newlines   = strings.NewReplacer("\r\n", "\n", "\r", "\n")
+	escapes    = strings.NewReplacer(`\n`, "\n", `\r`, "\r", `\t`, "\t", `\"`, `"`, `\\`, `\`, `\$`, "$")
+	comment    = regexp.MustCompile(`[ \t]#`)
+)
+
+// Parse returns a file's entries in order. Of two with one name, the later counts.
+func Parse(file []byte) ([]Entry, error) {
+	text, err := decode(file)
+	if err != nil {
+		return nil, err
+	}
+	var entries []Entry
+	for line := 1; text != ""; line++ {
+		text = strings.TrimLeftFunc(text, isBlank)
+		head := assignment.FindStringSubmatch(text)
+		if head == nil {
+			var skipped string
+			if skipped, text, _ = strings.Cut(text, "\n"); skipped != "" && skipped[0] != '#' {
+				return nil, fmt.Errorf("line %d is not NAME=value or a comment", line)
+			}
+			continue
+		}
+		value, rest, err := readValue(text[len(head[0]):])
+		if err != nil {
+			return nil, fmt.Errorf("line %d %w", line, err)
+		}
+		entries = slices.DeleteFunc(entries, func(e Entry) bool { return e.Name == head[1] })
+		if entries = append(entries, Entry{head[1], value, line}); len(entries) > MaxEntries {
+			return nil, fmt.Errorf("it has more than %d entries", MaxEntries)
+		}
+		line += strings.Count(strings.TrimSuffix(text[:len(text)-len(rest)], "\n"), "\n")
+		text = rest
+	}
+	return entries, nil
+}
+
+// MaxEntries is the most that a file may have.
+const MaxEntries = 500
+
+func isBlank(r rune) bool { return r != '\n' && unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' }
+
+// readValue returns the value at the start of text, and what follows its last line.
+func readValue(text string) (value, rest string, err error) {
+	quoted := strings.TrimLeftFunc(text, isBlank)
+	if strings.HasPrefix(quoted, "“") || strings.HasPrefix(quoted, "‘") {
+		return "", "", errors.New("has a curly quote; use a straight one, or none")
+	}
+	if quoted == "" || !strings.Contains("\"'`", quoted[:1]) {
+		value, rest, _ = strings.Cut(text, "\n")
+		return strings.TrimFunc(comment.Split(value, 2)[0], isBlank), rest, nil
+	}
+
+	quote, end := quoted[0], 1
+	for ; end < len(quoted) && quoted[end] != quote; end++ {
+		if quote == '"' && quoted[end] == '\\' {
+			end++
+		}
+	}
+	if end >= len(quoted) {
+		return "", "", errors.New("opens a quote that is never closed")
+	}
+	after, rest, _ := strings.Cut(quoted[end+1:], "\n")
+	if after = strings.TrimFunc(after, isBlank); after != "" && after[0] != '#' {
+		return "", "", errors.New("has text after its closing quote")
+	}
+	if value = quoted[1:end]; quote == '"' {
+		value = escapes.Replace(value)
+	}
+	return value, rest, nil
+}
+
+// decode takes UTF-8, or UTF-16 as Windows writes it, with or without a byte-order mark.
+func decode(file []byte) (string, error) {
+	var err error
+	switch {
+	case len(file) < 2:
+	case bytes.HasPrefix(file, []byte{0xff, 0xfe}) || file[0] != 0 && file[1] == 0:
+		file, err = xunicode.UTF16(xunicode.LittleEndian, xunicode.UseBOM).NewDecoder().Bytes(file)
+	case bytes.HasPrefix(file, []byte{0xfe, 0xff}) || file[0] == 0:
+		file, err = xunicode.UTF16(xunicode.BigEndian, xunicode.UseBOM).NewDecoder().Bytes(file)
+	}
+	text := newlines.Replace(strings.TrimSuffix(string(file), "\x1a"))
+	if err != nil || strings.Contains(text, "\x00") {
+		return "", errors.New("it is not a text file in UTF-8 or UTF-16")
+	}
+	for i, line := range strings.Split(text, "\n") {
+		if !utf8.ValidString(line) && !strings.HasPrefix(strings.TrimSpace(line), "#") {
+			return "", fmt.Errorf("line %d is not UTF-8; save the file as that", i+1)
+		}
+	}
+	return text, nil
+}

@@ -1,0 +1,167 @@
+package egress
+
+import (
+	"context"
+	"net/http"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/gorilla/websocket"
+
+	"github.com/berth/berth/pkg/controlplane/internal/approval"
+	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/vault"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// exchange is one request and its reply.
+type exchange struct {
+	*Passage
+	ctx   context.Context
+	scope *Scope
+	sight *sight
+	in    *http.Request
+	// methods is the request's own, and any that it asks the server to take it for.
+	methods []string
+
+	// A long body is read while the reply is, and may name secrets late.
+	mu      sync.Mutex
+	uses    []use
+	failure error
+}
+
+// use is a secret put into a slot, such as "header Authorization".
+type use struct {
+	secret *vault.Secret
+	slot   string
+}
+
+// refusal is a fault that concerns one secret.
+type refusal struct {
+	name, slot string
+	error
+}
+
+func (r refusal) Unwrap() error { return r.error }
+
+func (p *Passage) forward(w http.ResponseWriter, r *http.Request) {
+	scope, err := p.node.current(r.Context())
+	if err != nil {
+		writeRefusal(w, r, err)
+		return
+	}
+	ctx, cancel := context.WithCancelCause(r.Context())
+	defer cancel(nil)
+	x := &exchange{Passage: p, ctx: ctx, scope: scope, sight: p.node.sight(scope, p.origin), in: r, methods: methodsOf(r)}
+	defer p.watch(ctx, x.stillAllowed, cancel)()
+
+	if err = x.carry(w); err == nil {
+		return
+	}
+	if ctx.Err() != nil {
+		err = context.Cause(ctx)
+	}
+	writeRefusal(w, r, x.explain(err))
+}
+
+// carry returns an error only while a reply can still be written.
+func (x *exchange) carry(w http.ResponseWriter) error {
+	if err := x.scope.check(x.origin); err != nil {
+		return err
+	}
+	out, err := x.rewrite(w)
+	if err != nil {
+		return err
+	}
+	if err := x.authorize(x.usesSoFar()); err != nil {
+		return err
+	}
+	x.sight = x.node.sight(x.scope, x.origin) // a secret may have just been renewed
+	if websocket.IsWebSocketUpgrade(x.in) {
+		return x.bridge(w, out)
+	}
+	reply, err := x.gateway.transport.RoundTrip(out)
+	if err != nil {
+		return x.upstreamFault(err)
+	}
+	defer reply.Body.Close()
+	return x.answer(w, reply)
+}
+
+func (x *exchange) usesSoFar() []use {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	return x.uses
+}
+
+// authorize counts, asks about and records uses that fit their bindings.
+func (x *exchange) authorize(uses []use) error {
+	if len(uses) == 0 {
+		return nil
+	}
+	var entries []audit.Entry
+	var distinct []use
+	for _, u := range uses {
+		entries = append(entries, x.entry(x.scope, "secret.use", u.secret.Name, "slot", u.slot, "method", x.in.Method))
+		if !slices.ContainsFunc(distinct, func(d use) bool { return d.secret == u.secret }) {
+			distinct = append(distinct, u)
+		}
+	}
+	if err := x.count(distinct); err != nil {
+		return err
+	}
+	for _, u := range distinct {
+		if err := x.seekApproval(u); err != nil {
+			return refusal{u.secret.Name, u.slot, err}
+		}
+	}
+	return x.gateway.Audit.Add(x.ctx, entries...)
+}
+
+func (x *exchange) seekApproval(u use) error {
+	if u.secret.Approval != protocol.ApprovalWrites || !x.mayWrite() {
+		return nil
+	}
+	err := x.gateway.Approvals.Await(x.ctx, approval.Request{
+		OwnerID: x.scope.OwnerID, WorkspaceID: x.scope.WorkspaceID, Subject: u.secret.Name,
+		Text: x.sight.concealIn(strings.Join(x.methods, " as ") + " " + x.origin.String() + x.in.URL.RequestURI()),
+	})
+	if err != nil {
+		return err
+	}
+	scope, err := x.node.current(x.ctx)
+	if err != nil {
+		return err
+	}
+	return x.stillAllowed(scope)
+}
+
+// mayWrite counts a WebSocket as a write, since anything can be sent on one.
+func (x *exchange) mayWrite() bool {
+	return websocket.IsWebSocketUpgrade(x.in) ||
+		slices.ContainsFunc(x.methods, func(m string) bool { return m != http.MethodGet && m != http.MethodHead })
+}
+
+// stillAllowed checks an exchange under way against a newer scope.
+func (x *exchange) stillAllowed(scope *Scope) error {
+	for _, u := range x.usesSoFar() {
+		now := scope.secret(u.secret.Name)
+		if now == nil || x.permits(now) != nil || now.Current == nil && now.Value != u.secret.Value {
+			return refusal{u.secret.Name, u.slot, fault.New(fault.Forbidden, "%s was changed or withdrawn while this request was under way.", u.secret.Name)}
+		}
+	}
+	return scope.check(x.origin)
+}
+
+func methodsOf(r *http.Request) []string {
+	methods := slices.Concat([]string{r.Method}, r.Header["X-Http-Method-Override"], r.Header["X-Http-Method"], r.Header["X-Method-Override"])
+	if strings.Contains(unescape(r.URL.RawQuery), "_method") {
+		methods = append(methods, r.URL.Query()["_method"]...)
+	}
+	for i := range methods {
+		methods[i] = strings.ToUpper(strings.TrimSpace(methods[i]))
+	}
+	return methods
+}

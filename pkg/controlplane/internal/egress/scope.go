@@ -1,0 +1,82 @@
+package egress
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/outbound"
+	"github.com/berth/berth/pkg/controlplane/internal/vault"
+)
+
+// Scope is what one workspace may use and reach.
+type Scope struct {
+	WorkspaceID, OwnerID string
+	Secrets              []vault.Secret
+	// Withheld is the owner's other secrets. It cannot use them, and replies are scrubbed of them too.
+	Withheld []vault.Secret
+	// Private is, by label, the owner's values that are bound to no host.
+	Private map[string]string
+	// Confined limits it to bound hosts and AllowedHosts.
+	Confined     bool
+	AllowedHosts []string
+}
+
+// BoundHosts lists each HOST:PORT that one of the secrets may be sent to.
+func (s *Scope) BoundHosts() (hosts []string) {
+	for _, secret := range s.Secrets {
+		for _, domain := range secret.AllowedDomains {
+			if origin, ok := outbound.ParseOrigin(domain); ok {
+				hosts = append(hosts, origin.Address())
+			}
+		}
+	}
+	slices.Sort(hosts)
+	return slices.Compact(hosts)
+}
+
+func (s *Scope) secret(name string) *vault.Secret {
+	if i := slices.IndexFunc(s.Secrets, func(s vault.Secret) bool { return s.Name == name }); i >= 0 {
+		return &s.Secrets[i]
+	}
+	return nil
+}
+
+// check is the domain policy.
+func (s *Scope) check(o outbound.Origin) error {
+	switch {
+	case !s.Confined && o.Scheme == "tcp":
+		return fault.New(fault.Forbidden, "This workspace reaches the network directly, so the gateway carries only its HTTP.")
+	case !s.Confined, slices.Contains(s.BoundHosts(), o.Address()),
+		slices.ContainsFunc(s.AllowedHosts, func(pattern string) bool { return matchesHost(pattern, o) }):
+		return nil
+	}
+	return fault.New(fault.Forbidden, "%s is not among this workspace's allowed hosts. Its owner can add it in the workspace's settings.", o.Address())
+}
+
+// ParseHostPattern reads an allowed host: HOST or *.DOMAIN, with or without a port.
+func ParseHostPattern(text string) (pattern string, ok bool) {
+	text = strings.TrimSpace(text)
+	text = strings.TrimSuffix(strings.TrimPrefix(strings.TrimPrefix(text, "https://"), "http://"), "/")
+	host, wild := strings.CutPrefix(text, "*.")
+	o, ok := outbound.ParseOrigin("https://" + host)
+	if pattern = o.Address(); !strings.HasSuffix(host, ":"+strconv.Itoa(o.Port)) {
+		pattern = o.Authority()
+	}
+	if wild {
+		pattern = "*." + pattern
+	}
+	return pattern, ok
+}
+
+func matchesHost(pattern string, o outbound.Origin) bool {
+	names := []string{o.Address()}
+	if o.Port == 80 || o.Port == 443 {
+		names = append(names, strings.TrimSuffix(o.Address(), ":"+strconv.Itoa(o.Port)))
+	}
+	return slices.ContainsFunc(names, func(name string) bool {
+		suffix, wild := strings.CutPrefix(pattern, "*")
+		return name == pattern || wild && strings.HasSuffix(name, suffix)
+	})
+}

@@ -1,0 +1,174 @@
+package egress
+
+import (
+	"cmp"
+	"encoding/base64"
+	"encoding/hex"
+	"net/http"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/vault"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+var (
+	// A shaped placeholder is known by its stem. Its padding follows the key's
+	// length, which may have changed since the shell was opened.
+	placeholderPattern = regexp.MustCompile(`@@secret:([A-Za-z0-9_-]{1,64})@@|` + vault.ShapeMarker + `([0-9a-f]{10})0*`)
+	percentEscape      = regexp.MustCompile(`%[0-9A-Fa-f]{2}`)
+)
+
+// slot is a place in a request.
+type slot struct {
+	location string
+	header   string
+}
+
+func (s slot) String() string { return strings.TrimSpace(s.location + " " + s.header) }
+
+func holdsPlaceholder(text string) bool {
+	return (strings.Contains(text, "@@secret:") || strings.Contains(text, vault.ShapeMarker)) && placeholderPattern.MatchString(text)
+}
+
+// substitute replaces each placeholder in text, or refuses.
+func (x *exchange) substitute(text string, at slot) (string, error) {
+	var out strings.Builder
+	done := 0
+	for _, m := range placeholderPattern.FindAllStringSubmatchIndex(text, -1) {
+		secret, start, err := x.identify(text[done:m[0]], text, m, at)
+		if err != nil {
+			return "", err
+		}
+		if err := cmp.Or(x.permits(secret), fits(secret, at)); err != nil {
+			return "", refusal{secret.Name, at.String(), err}
+		}
+		value, _, err := x.take(secret, at)
+		if err != nil {
+			return "", err
+		}
+		out.WriteString(text[done:start])
+		out.WriteString(value)
+		done = m[1]
+	}
+	return out.String() + text[done:], nil
+}
+
+// identify returns the secret that a match stands for, and where its placeholder starts.
+func (x *exchange) identify(before, text string, m []int, at slot) (*vault.Secret, int, error) {
+	if m[2] >= 0 {
+		name := text[m[2]:m[3]]
+		if secret := x.scope.secret(name); secret != nil {
+			return secret, m[0], nil
+		}
+		name = x.sight.concealIn(name)
+		return nil, 0, refusal{name, at.String(), fault.New(fault.Forbidden, "This workspace has no secret named %s. Its owner can add it, or give it to the workspace, in Berth.", name)}
+	}
+	for i, s := range x.scope.Secrets {
+		if strings.HasPrefix(s.Placeholder, s.PlaceholderPrefix+text[m[0]:m[5]]) && strings.HasSuffix(before, s.PlaceholderPrefix) {
+			return &x.scope.Secrets[i], m[0] - len(s.PlaceholderPrefix), nil
+		}
+	}
+	return nil, 0, refusal{"", at.String(), fault.New(fault.Forbidden, "The request holds the placeholder of a secret that this workspace lacks. A new terminal has the present ones.")}
+}
+
+// take returns a secret's value, and reports whether this is its first use in that slot.
+func (x *exchange) take(secret *vault.Secret, at slot) (value string, first bool, err error) {
+	u := use{secret, at.String()}
+	if value, err = x.node.value(x.ctx, secret); err != nil {
+		return "", false, refusal{secret.Name, u.slot, err}
+	}
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if first = !slices.Contains(x.uses, u); first {
+		x.uses = append(x.uses, u)
+	}
+	return value, first, nil
+}
+
+// permits checks the part of a binding that concerns the request as a whole.
+func (x *exchange) permits(s *vault.Secret) error {
+	if !slices.Contains(s.AllowedDomains, x.origin.String()) {
+		return fault.New(fault.Forbidden, "%s may not be sent to %s. It is bound to %s.", s.Name, x.origin, strings.Join(s.AllowedDomains, ", "))
+	}
+	for _, method := range x.methods {
+		switch {
+		case method == http.MethodTrace || method == "TRACK":
+			return fault.New(fault.Forbidden, "%s may not be used with the method %s, which hands a request back.", s.Name, method)
+		case len(s.AllowedMethods) > 0 && !slices.Contains(s.AllowedMethods, method):
+			return fault.New(fault.Forbidden, "%s may not be used with the method %.20q. It is bound to %s.", s.Name, method, strings.Join(s.AllowedMethods, ", "))
+		}
+	}
+	return nil
+}
+
+func fits(s *vault.Secret, at slot) error {
+	switch {
+	case !slices.Contains(s.AllowedLocations, at.location):
+		return fault.New(fault.Forbidden, "%s may not go in the %s of a request. It is bound to: %s.", s.Name, at.location, strings.Join(s.AllowedLocations, ", "))
+	case at.location == protocol.LocationHeader && !slices.Contains(s.HeaderNames, at.header):
+		return fault.New(fault.Forbidden, "%s may not go in the header %s. It is bound to: %s.", s.Name, at.header, strings.Join(s.HeaderNames, ", "))
+	}
+	return nil
+}
+
+// substituteHeader also looks inside Basic authentication, where base64 hides a placeholder.
+func (x *exchange) substituteHeader(name, value string) (string, error) {
+	at := slot{protocol.LocationHeader, name[:min(len(name), 65)]}
+	scheme, rest, _ := strings.Cut(value, " ")
+	if rest = strings.TrimSpace(rest); strings.EqualFold(scheme, "Basic") {
+		if pair, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(rest, "=")); err == nil && holdsPlaceholder(string(pair)) {
+			filled, err := x.substitute(string(pair), at)
+			return scheme + " " + base64.StdEncoding.EncodeToString([]byte(filled)), err
+		}
+		// A secret with a user name stands for the whole pair.
+		for _, s := range x.scope.Secrets {
+			if s.Username != "" && rest == s.Placeholder {
+				password, err := x.substitute(rest, at)
+				return scheme + " " + basicPair(s.Username, password), err
+			}
+		}
+	}
+	if !holdsPlaceholder(value) {
+		return value, nil
+	}
+	return x.substitute(value, at)
+}
+
+// substituteQuery leaves every parameter that has no placeholder exactly as it is.
+func (x *exchange) substituteQuery(query string) (string, error) {
+	if !holdsPlaceholder(unescape(query)) {
+		return query, nil
+	}
+	parameters := strings.Split(query, "&")
+	for i, parameter := range parameters {
+		name, value, _ := strings.Cut(parameter, "=")
+		if _, err := x.substitute(unescape(name), slot{location: "parameter names"}); err != nil {
+			return "", err
+		}
+		if value = unescape(strings.ReplaceAll(value, "+", " ")); holdsPlaceholder(value) {
+			filled, err := x.substitute(value, slot{location: protocol.LocationQuery})
+			if err != nil {
+				return "", err
+			}
+			parameters[i] = name + "=" + escape(filled)
+		}
+	}
+	return strings.Join(parameters, "&"), nil
+}
+
+func escape(text string) string { return strings.ReplaceAll(url.QueryEscape(text), "+", "%20") }
+
+// unescape undoes percent-encoding as leniently as any server would.
+func unescape(text string) string {
+	if !strings.Contains(text, "%") {
+		return text
+	}
+	return percentEscape.ReplaceAllStringFunc(text, func(escape string) string {
+		b, _ := hex.DecodeString(escape[1:]) // the pattern has checked it
+		return string(b)
+	})
+}

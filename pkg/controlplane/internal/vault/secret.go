@@ -1,0 +1,134 @@
+package vault
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode"
+
+	"golang.org/x/net/http/httpguts"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/outbound"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+const (
+	// MinSecret is the length below which a value would turn up in replies by chance.
+	MinSecret = 8
+	// ShapeMarker is in every placeholder that has a vendor's shape.
+	ShapeMarker = "bErThPlAcE"
+)
+
+// Secret is a value that workspaces may use and never see.
+type Secret struct {
+	Name string
+	// Binding is complete: its defaults are filled in and its origins are in their one spelling.
+	protocol.Binding
+	Placeholder string
+	// Value may be out of date, or empty, if there is a Current.
+	Value string
+	// Current, if set, returns the value to send now. It is called for each use, so it caches.
+	Current func(context.Context) (string, error)
+	Shared  bool
+}
+
+var prefixPattern = regexp.MustCompile(`^[A-Za-z0-9._-]*$`)
+
+// Headers that shape a request or that servers hand back, and so cannot carry a secret.
+var structuralHeaders = []string{
+	"Host", "Connection", "Content-Length", "Content-Encoding", "Transfer-Encoding", "Te", "Trailer", "Upgrade", "Accept-Encoding", "Range",
+}
+
+// NewSecret checks a secret and completes its binding, from its preset or the defaults.
+func NewSecret(name, value string, b protocol.Binding) (Secret, error) {
+	if err := validateVariableName(name); err != nil {
+		return Secret{}, err
+	}
+	switch {
+	case len(value) < MinSecret:
+		return Secret{}, fault.New(fault.Invalid, "A secret has at least %d characters; a shorter one could not be told from other text in replies.", MinSecret)
+	case strings.ContainsFunc(value, unicode.IsControl):
+		return Secret{}, fault.New(fault.Invalid, "A secret is one line, with no control characters.")
+	case strings.Contains(value, "@@secret:") || strings.Contains(value, ShapeMarker):
+		return Secret{}, fault.New(fault.Invalid, "That is a placeholder. Paste the real value.")
+	case !prefixPattern.MatchString(b.PlaceholderPrefix):
+		return Secret{}, fault.New(fault.Invalid, "A placeholder's prefix has only letters, digits, '.', '_' and '-'.")
+	case b.PlaceholderPrefix != "" && strings.HasPrefix(value, b.PlaceholderPrefix) && len(value)-len(b.PlaceholderPrefix) < MinSecret:
+		return Secret{}, fault.New(fault.Invalid, "The placeholder's prefix gives away most of the value. Use only the part that all such keys share.")
+	case strings.ContainsFunc(b.Username, func(r rune) bool { return r == ':' || unicode.IsControl(r) }):
+		return Secret{}, fault.New(fault.Invalid, "A Basic user name cannot hold ':' or control characters.")
+	}
+	b, err := complete(name, b)
+	return Secret{Name: name, Binding: b, Placeholder: placeholder(name, b.PlaceholderPrefix, len(value)), Value: value}, err
+}
+
+func complete(name string, b protocol.Binding) (protocol.Binding, error) {
+	preset := presetFor(name)
+	b.AllowedDomains = firstOf(b.AllowedDomains, preset.AllowedDomains)
+	b.AllowedLocations = firstOf(b.AllowedLocations, preset.AllowedLocations, []string{protocol.LocationHeader})
+	b.HeaderNames = firstOf(b.HeaderNames, preset.HeaderNames, []string{"Authorization", "X-Api-Key"})
+	b.AllowedMethods = slices.Clone(b.AllowedMethods)
+
+	if len(b.AllowedDomains) == 0 {
+		return b, fault.New(fault.Invalid, "%s has no preset, so say where it may be sent: its allowed domains, such as https://api.example.com.", name)
+	}
+	for i, domain := range b.AllowedDomains {
+		if domain = strings.TrimSpace(domain); !strings.Contains(domain, "://") {
+			domain = "https://" + domain
+		}
+		origin, ok := outbound.ParseOrigin(domain)
+		if !ok || origin.Scheme != "https" {
+			return b, fault.New(fault.Invalid, "Allowed domain %d is not an HTTPS origin, such as https://api.example.com, with no path or wildcard.", i+1)
+		}
+		b.AllowedDomains[i] = origin.String()
+	}
+	for _, location := range b.AllowedLocations {
+		if !slices.Contains([]string{protocol.LocationHeader, protocol.LocationQuery, protocol.LocationBody}, location) {
+			return b, fault.New(fault.Invalid, "A location is header, query or body.")
+		}
+	}
+	for i, header := range b.HeaderNames {
+		b.HeaderNames[i] = http.CanonicalHeaderKey(strings.TrimSpace(header))
+		if !isToken(b.HeaderNames[i]) || slices.Contains(structuralHeaders, b.HeaderNames[i]) {
+			return b, fault.New(fault.Invalid, "Header name %d is not that of a header that can carry a secret.", i+1)
+		}
+	}
+	for i, method := range b.AllowedMethods {
+		b.AllowedMethods[i] = strings.ToUpper(strings.TrimSpace(method))
+		if !isToken(b.AllowedMethods[i]) || b.AllowedMethods[i] == http.MethodTrace {
+			return b, fault.New(fault.Invalid, "Method %d is not an HTTP method, or is TRACE, which hands a request back.", i+1)
+		}
+	}
+	if b.Approval != "" && b.Approval != "none" && b.Approval != protocol.ApprovalWrites || b.PerMinute < 0 || b.PerDay < 0 {
+		return b, fault.New(fault.Invalid, "Approval is none or writes, and a quota is not negative.")
+	}
+	return b, nil
+}
+
+func isToken(text string) bool { return len(text) <= 64 && httpguts.ValidHeaderFieldName(text) }
+
+// firstOf returns a copy of the first list that is not empty.
+func firstOf(lists ...[]string) []string {
+	for _, list := range lists {
+		if len(list) > 0 {
+			return slices.Clone(list)
+		}
+	}
+	return nil
+}
+
+// placeholder depends on nothing of the value but its length, so it outlives
+// a change of key, and shells that are open keep working.
+func placeholder(name, prefix string, length int) string {
+	if prefix == "" {
+		return protocol.Placeholder(name)
+	}
+	sum := sha256.Sum256([]byte(name))
+	shaped := prefix + ShapeMarker + hex.EncodeToString(sum[:5])
+	return shaped + strings.Repeat("0", max(0, length-len(shaped)))
+}

@@ -1,0 +1,112 @@
+package workspace
+
+import (
+	"context"
+	"maps"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/egress"
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// Change alters what a workspace is given and may reach.
+func (s *Service) Change(ctx context.Context, c access.Caller, id string, in protocol.WorkspaceChange) (protocol.Workspace, error) {
+	if _, err := s.find(ctx, c, access.UseWorkspace, id); err != nil {
+		return protocol.Workspace{}, err
+	}
+	if err := s.checkGrants(ctx, c, in); err != nil {
+		return protocol.Workspace{}, err
+	}
+	r, err := s.update(ctx, id, func(tx pgx.Tx, r *row) error {
+		r.grant(in)
+		return audit.Record(ctx, tx, r.entry(c, "workspace.change"))
+	})
+	if err != nil {
+		return protocol.Workspace{}, err
+	}
+	s.Refresh(ctx, r.OwnerID)
+	return s.view(c, r), nil
+}
+
+// checkGrants also puts the hosts in their plain form.
+func (s *Service) checkGrants(ctx context.Context, c access.Caller, in protocol.WorkspaceChange) error {
+	if in.AllCredentials && in.Credentials != nil {
+		return fault.New(fault.Invalid, "Give credentials or allCredentials, not both.")
+	}
+	for i, host := range in.AllowedHosts {
+		var ok bool
+		if in.AllowedHosts[i], ok = egress.ParseHostPattern(host); !ok {
+			return fault.New(fault.Invalid, "Allowed host %d must be like example.com, *.example.com or example.com:8443.", i+1)
+		}
+	}
+	if len(in.Credentials) == 0 {
+		return nil
+	}
+	owned, err := s.Vault.List(ctx, c)
+	for _, name := range in.Credentials {
+		if err == nil && !slices.ContainsFunc(owned, func(o protocol.Credential) bool { return o.Name == name }) {
+			return fault.New(fault.Invalid, "You have no credential named %.64q.", name)
+		}
+	}
+	return err
+}
+
+func (r *row) grant(in protocol.WorkspaceChange) {
+	if in.Credentials != nil || in.AllCredentials {
+		r.Credentials = in.Credentials
+	}
+	if in.AllowedHosts != nil {
+		r.AllowedHosts = in.AllowedHosts
+	}
+}
+
+func (r *row) gets(credential string) bool {
+	return r.Credentials == nil || slices.Contains(r.Credentials, credential)
+}
+
+// Scope tells the gateway what a live node may use and reach.
+func (s *Service) Scope(ctx context.Context, nodeID string) (egress.Scope, error) {
+	n, err := liveNode(ctx, s.DB, nodeID)
+	if err != nil {
+		return egress.Scope{}, err
+	}
+	r, err := load(ctx, s.DB, n.WorkspaceID, "")
+	if err != nil {
+		return egress.Scope{}, err
+	}
+	scope, _, err := s.granted(ctx, r)
+	return scope, err
+}
+
+// granted returns what a workspace has: its scope at the gateway, and its variables.
+func (s *Service) granted(ctx context.Context, r *row) (egress.Scope, map[string]string, error) {
+	held, err := s.Vault.Holdings(ctx, r.OwnerID)
+	if err != nil {
+		return egress.Scope{}, nil, err
+	}
+	scope := egress.Scope{WorkspaceID: r.ID, OwnerID: r.OwnerID, Private: held.Private, Confined: r.Egress == protocol.EgressAllowlist}
+	if scope.Confined {
+		scope.AllowedHosts = slices.Clone(r.AllowedHosts)
+		// Naming a repository allows its host, or the clone could not work.
+		if u, err := url.Parse(s.cloneURL(r.Repository)); err == nil && u.Host != "" {
+			scope.AllowedHosts = append(scope.AllowedHosts, strings.ToLower(u.Host))
+		}
+	}
+	variables := held.Variables
+	maps.DeleteFunc(variables, func(name, _ string) bool { return !r.gets(name) })
+	for _, secret := range held.Secrets {
+		if r.gets(secret.Name) {
+			scope.Secrets, variables[secret.Name] = append(scope.Secrets, secret), secret.Placeholder
+		} else {
+			scope.Withheld = append(scope.Withheld, secret)
+		}
+	}
+	return scope, variables, nil
+}

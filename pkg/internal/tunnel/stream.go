@@ -1,0 +1,96 @@
+package tunnel
+
+import (
+	"errors"
+	"io"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/gorilla/websocket"
+)
+
+// Stream is one connection in a WebSocket of its own, as egress uses. Unlike a
+// tunnel's streams, it shares no window with any other.
+//
+// As with any gorilla connection, a read that times out ends it.
+type Stream struct {
+	net.Conn
+	ws *websocket.Conn
+
+	message io.Reader
+	fresh   bool // nothing has been read from message
+	ended   bool
+
+	writing sync.Mutex
+}
+
+// NewStream returns the connection that ws carries.
+func NewStream(ws *websocket.Conn) *Stream { return &Stream{Conn: ws.NetConn(), ws: ws} }
+
+// Read returns io.EOF only after the peer's CloseWrite, so that a cut is never taken for the end.
+func (s *Stream) Read(p []byte) (n int, err error) {
+	for n == 0 && len(p) > 0 {
+		if s.ended {
+			return 0, io.EOF
+		}
+		if s.message == nil {
+			if _, s.message, err = s.ws.NextReader(); err != nil {
+				return 0, err
+			}
+			s.fresh = true
+		}
+		if n, err = s.message.Read(p); errors.Is(err, io.EOF) {
+			s.message, s.ended = nil, s.fresh && n == 0
+		} else if err != nil {
+			return n, err
+		}
+		s.fresh = s.fresh && n == 0
+	}
+	return n, nil
+}
+
+func (s *Stream) Write(p []byte) (int, error) {
+	if len(p) == 0 {
+		return 0, nil
+	}
+	if err := s.send(p); err != nil {
+		return 0, err
+	}
+	return len(p), nil
+}
+
+// CloseWrite tells the peer that nothing more will come.
+func (s *Stream) CloseWrite() error { return s.send(nil) }
+
+func (s *Stream) send(p []byte) error {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	return s.ws.WriteMessage(websocket.BinaryMessage, p)
+}
+
+// KeepAlive pings until the stream closes, so that proxies leave a quiet one open.
+func (s *Stream) KeepAlive() {
+	time.AfterFunc(pingInterval, func() {
+		// A ping that waits behind a slow reader's data is no failure, so it has no deadline.
+		if s.ws.WriteControl(websocket.PingMessage, nil, time.Time{}) == nil {
+			s.KeepAlive()
+		}
+	})
+}
+
+// Join copies both ways until both have ended or either fails, then closes both.
+func Join(a, b net.Conn) {
+	closeBoth := func() { _, _ = a.Close(), b.Close() }
+	defer closeBoth()
+	pour := func(to, from net.Conn) {
+		_, err := io.Copy(to, from)
+		if half, ok := to.(interface{ CloseWrite() error }); err != nil || !ok || half.CloseWrite() != nil {
+			closeBoth()
+		}
+	}
+	var other sync.WaitGroup
+	other.Go(func() { pour(a, b) })
+	pour(b, a)
+	other.Wait()
+}

@@ -1,0 +1,25 @@
+package protocol
+
+import "time"
+
+// Answers to an approval.
+const (
+	DecisionOnce = "once"
+	DecisionHour = "hour"
+	DecisionDeny = "deny"
+)
+
+// Approval is a request that waits for its owner's word.
+type Approval struct {
+	ID            string    `json:"id"`
+	WorkspaceID   string    `json:"workspaceId"`
+	WorkspaceName string    `json:"workspaceName"`
+	Subject       string    `json:"subject" doc:"The name of the secret that it would use."`
+	Request       string    `json:"request" doc:"What it would do, as the workspace put it." example:"POST https://api.example.com/v1/charges"`
+	ExpiresAt     time.Time `json:"expiresAt"`
+}
+
+// Decision answers an approval.
+type Decision struct {
+	Decision string `json:"decision" enum:"once,hour,deny" doc:"'hour' also allows that workspace's other uses of the subject, for an hour."`
+}
