@@ -89,7 +89,15 @@ type Assignment struct {
 	BoundHosts []string `json:"boundHosts,omitempty" doc:"Each HOST:PORT whose TLS the agent ends, to send its requests through the gateway."`
 	Egress     string   `json:"egress,omitempty" doc:"With 'allowlist', all other traffic goes through the control plane too."`
 	// AllowedHosts only helps an agent catch clients that ignore its proxy. The control plane decides.
-	AllowedHosts []string `json:"allowedHosts,omitempty"`
+	AllowedHosts []string   `json:"allowedHosts,omitempty"`
+	GitLogins    []GitLogin `json:"gitLogins,omitempty"`
+}
+
+// GitLogin is what git answers when a host asks for a password.
+type GitLogin struct {
+	Origin      string `json:"origin"`
+	Username    string `json:"username"`
+	Placeholder string `json:"placeholder"`
 }
 
 // Report is the whole state of an agent's set-up. Each one replaces the last,

@@ -3,7 +3,9 @@ package vmagent
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net"
 	"os/exec"
@@ -13,6 +15,8 @@ import (
 
 	"github.com/berth/berth/pkg/protocol"
 	"github.com/berth/berth/pkg/vmagent/internal/account"
+	"github.com/berth/berth/pkg/vmagent/internal/machine"
+	"github.com/berth/berth/pkg/vmagent/internal/proxy"
 	"github.com/berth/berth/pkg/vmagent/internal/server"
 	"github.com/berth/berth/pkg/vmagent/internal/setup"
 	"github.com/berth/berth/pkg/vmagent/internal/terminal"
@@ -29,6 +33,9 @@ type agent struct {
 	link     *uplink.Link
 	user     *account.Account
 	server   *server.Server
+	proxy    *proxy.Proxy
+	// machine is nil without --system.
+	machine *machine.Machine
 
 	// refreshing keeps an older assignment from being applied after a newer one.
 	refreshing sync.Mutex
@@ -52,6 +59,19 @@ func serve(ctx context.Context, s settings, log *slog.Logger) (err error) {
 	}
 	if err != nil {
 		return err
+	}
+	if a.proxy, err = proxy.Start(s.stateDir, a.link.Egress); err != nil {
+		return err
+	}
+	defer a.proxy.Close()
+	if err := a.proxy.WriteRoots(a.user.Shared()); err != nil {
+		log.Warn("could not write the trusted roots", "error", err)
+	}
+	if s.system {
+		if a.machine, err = machine.Manage(a.proxy, a.user.UID()); err != nil {
+			return err
+		}
+		defer a.machine.Close()
 	}
 	a.server = &server.Server{
 		Terminals: terminal.NewSet(func() *exec.Cmd { return a.user.Shell(a.checkout) }),
@@ -99,14 +119,19 @@ func (a *agent) Refresh(ctx context.Context) error {
 	if err != nil {
 		err = fmt.Errorf("fetch the assignment: %w", err)
 	} else {
-		a.apply(assignment)
+		a.apply(ctx, assignment)
 	}
 	return cmp.Or(err, <-keysLoaded)
 }
 
-func (a *agent) apply(assignment protocol.Assignment) {
+func (a *agent) apply(ctx context.Context, assignment protocol.Assignment) {
 	a.server.Verifier.SetIssuer(assignment.Issuer)
-	if err := a.user.Apply(assignment); err != nil {
+	a.proxy.Apply(assignment)
+	err := a.user.Apply(assignment, a.proxy.Environment(a.user.Shared()))
+	if a.machine != nil {
+		err = errors.Join(err, a.machine.Apply(ctx, assignment))
+	}
+	if err != nil {
 		// Most likely the disk is full, and the user needs a terminal to mend that.
 		a.log.Warn("could not apply all of the assignment", "error", err)
 	}
@@ -115,7 +140,13 @@ func (a *agent) apply(assignment protocol.Assignment) {
 	}
 	var steps []setup.Step
 	if a.settings.system {
-		steps = append(steps, setup.InstallTools())
+		steps = append(steps, setup.InstallTools(), setup.Step{
+			Name: "trust", Title: "Trust the gateway", Essential: true, Timeout: 5 * time.Minute,
+			Needed: func() bool { return !a.machine.Settled() },
+			Run: func(ctx context.Context, _ io.Writer) error {
+				return errors.Join(a.machine.Settle(ctx), a.proxy.WriteRoots(a.user.Shared()))
+			},
+		})
 	}
 	if assignment.CloneURL != "" {
 		a.checkout = setup.CheckoutDir(a.user.Home(), assignment.CloneURL)

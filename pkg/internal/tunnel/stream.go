@@ -85,7 +85,7 @@ func Join(a, b net.Conn) {
 	defer closeBoth()
 	pour := func(to, from net.Conn) {
 		_, err := io.Copy(to, from)
-		if half, ok := to.(interface{ CloseWrite() error }); err != nil || !ok || half.CloseWrite() != nil {
+		if err != nil || CloseWrite(to) != nil {
 			closeBoth()
 		}
 	}
@@ -93,4 +93,12 @@ func Join(a, b net.Conn) {
 	other.Go(func() { pour(a, b) })
 	pour(b, a)
 	other.Wait()
+}
+
+// CloseWrite ends one direction of a connection, if it is of a kind that can.
+func CloseWrite(conn net.Conn) error {
+	if half, ok := conn.(interface{ CloseWrite() error }); ok {
+		return half.CloseWrite()
+	}
+	return errors.ErrUnsupported
 }

@@ -6,6 +6,7 @@
 package tunnel
 
 import (
+	"crypto/tls"
 	"encoding/binary"
 	"errors"
 	"io"
@@ -33,6 +34,9 @@ const (
 // writeBuffers lets an idle tunnel hold no write buffer.
 var writeBuffers sync.Pool
 
+// sessions shortens the handshakes of egress, which dials often.
+var sessions = tls.NewLRUClientSessionCache(1)
+
 // Upgrader returns the control plane's end of the WebSocket.
 func Upgrader() *websocket.Upgrader {
 	return &websocket.Upgrader{WriteBufferSize: frameSize, WriteBufferPool: &writeBuffers}
@@ -40,7 +44,10 @@ func Upgrader() *websocket.Upgrader {
 
 // Dialer returns the agent's end of the WebSocket.
 func Dialer() *websocket.Dialer {
-	return &websocket.Dialer{HandshakeTimeout: pingTimeout, WriteBufferSize: frameSize, WriteBufferPool: &writeBuffers}
+	return &websocket.Dialer{
+		HandshakeTimeout: 2 * pingTimeout, WriteBufferSize: frameSize, WriteBufferPool: &writeBuffers,
+		TLSClientConfig: &tls.Config{ClientSessionCache: sessions},
+	}
 }
 
 // Open starts the control plane's side of a session, which opens streams.

@@ -10,6 +10,7 @@ import (
 	"github.com/gorilla/websocket"
 
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/internal/tunnel"
 )
 
 const (
@@ -56,9 +57,7 @@ func splice(w http.ResponseWriter, r *http.Request, agent io.ReadWriteCloser) er
 		_, _ = io.Copy(io.Discard, client)
 	}()
 	_, _ = io.Copy(client, agent)
-	if half, ok := client.(interface{ CloseWrite() error }); ok {
-		_ = half.CloseWrite()
-	}
+	_ = tunnel.CloseWrite(client)
 	_ = agent.Close()
 	_ = client.SetDeadline(time.Now().Add(lingerTime))
 	<-clientGone

@@ -5,6 +5,8 @@ import (
 	"io"
 	"net"
 	"time"
+
+	"github.com/berth/berth/pkg/internal/tunnel"
 )
 
 // doorway is a listener for connections that have already been accepted.
@@ -67,10 +69,7 @@ func (a *arrival) Write(p []byte) (int, error) { return a.out.Write(p) }
 func (a *arrival) Close() error {
 	defer a.done()
 	// Without this, the agent would take the end for a cut.
-	if half, ok := a.out.(interface{ CloseWrite() error }); ok {
-		giveUp := time.AfterFunc(time.Second, a.done)
-		defer giveUp.Stop()
-		_ = half.CloseWrite()
-	}
+	defer time.AfterFunc(time.Second, a.done).Stop()
+	_ = tunnel.CloseWrite(a.out)
 	return a.Conn.Close()
 }

@@ -1,6 +1,7 @@
 package egress
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
@@ -8,6 +9,7 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
 	"github.com/berth/berth/pkg/controlplane/internal/outbound"
 	"github.com/berth/berth/pkg/controlplane/internal/vault"
+	"github.com/berth/berth/pkg/protocol"
 )
 
 // Scope is what one workspace may use and reach.
@@ -79,4 +81,22 @@ func matchesHost(pattern string, o outbound.Origin) bool {
 		suffix, wild := strings.CutPrefix(pattern, "*")
 		return name == pattern || wild && strings.HasSuffix(name, suffix)
 	})
+}
+
+// GitLogins picks, for each origin, a secret that git can use as its password:
+// one with a user name if there is one, and otherwise the first.
+func (s *Scope) GitLogins() (logins []protocol.GitLogin) {
+	for _, named := range []bool{true, false} {
+		for _, secret := range s.Secrets {
+			if named != (secret.Username != "") || fits(&secret, slot{protocol.LocationHeader, "Authorization"}) != nil {
+				continue
+			}
+			for _, origin := range secret.AllowedDomains {
+				if !slices.ContainsFunc(logins, func(l protocol.GitLogin) bool { return l.Origin == origin }) {
+					logins = append(logins, protocol.GitLogin{Origin: origin, Username: cmp.Or(secret.Username, "x-access-token"), Placeholder: secret.Placeholder})
+				}
+			}
+		}
+	}
+	return logins
 }

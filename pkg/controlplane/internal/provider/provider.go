@@ -44,6 +44,8 @@ type Info struct {
 	CredentialKind string
 	// Notice is a standing warning for its users, if any.
 	Notice string
+	// Mirrors is the hosts that its machines install packages from. A confined one may reach them.
+	Mirrors []string
 	// PollInterval is how long to leave between two looks at one machine.
 	PollInterval time.Duration
 }

@@ -78,7 +78,7 @@ func (s *Service) Assignment(ctx context.Context, n Node) (protocol.Assignment, 
 	return protocol.Assignment{
 		Issuer: s.PublicURL, Name: r.Name, CloneURL: s.cloneURL(r.Repository), Branch: r.Branch,
 		GitName: r.OwnerName, GitEmail: r.OwnerEmail, Variables: variables,
-		BoundHosts: scope.BoundHosts(), Egress: r.Egress, AllowedHosts: scope.AllowedHosts,
+		BoundHosts: scope.BoundHosts(), Egress: r.Egress, AllowedHosts: scope.AllowedHosts, GitLogins: scope.GitLogins(),
 	}, err
 }
 

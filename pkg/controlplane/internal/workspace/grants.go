@@ -94,6 +94,9 @@ func (s *Service) granted(ctx context.Context, r *row) (egress.Scope, map[string
 	scope := egress.Scope{WorkspaceID: r.ID, OwnerID: r.OwnerID, Private: held.Private, Confined: r.Egress == protocol.EgressAllowlist}
 	if scope.Confined {
 		scope.AllowedHosts = slices.Clone(r.AllowedHosts)
+		if p, err := s.provider(r.Provider); err == nil {
+			scope.AllowedHosts = append(scope.AllowedHosts, p.Info().Mirrors...)
+		}
 		// Naming a repository allows its host, or the clone could not work.
 		if u, err := url.Parse(s.cloneURL(r.Repository)); err == nil && u.Host != "" {
 			scope.AllowedHosts = append(scope.AllowedHosts, strings.ToLower(u.Host))

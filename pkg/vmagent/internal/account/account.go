@@ -36,25 +36,33 @@ type Account struct {
 
 	mu        sync.Mutex
 	variables map[string]string
-	gitConfig string
 }
 
 // Home is the user's home directory.
 func (a *Account) Home() string { return a.home }
 
-// Apply gives later programs the assignment's variables, and all programs its git identity.
-func (a *Account) Apply(assignment protocol.Assignment) error {
+// Shared is a directory that the agent writes and the user reads.
+func (a *Account) Shared() string { return a.shared }
+
+// UID is the user's id.
+func (a *Account) UID() int {
+	if a.other == nil {
+		return os.Getuid()
+	}
+	return int(a.other.uid)
+}
+
+// Apply gives later programs the agent's own variables and then the
+// assignment's, and all programs its git settings.
+func (a *Account) Apply(assignment protocol.Assignment, own map[string]string) error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.variables = assignment.Variables
-	config := gitConfig(assignment)
-	if config == a.gitConfig {
-		return nil
+	a.variables = map[string]string{}
+	maps.Copy(a.variables, own)
+	maps.Copy(a.variables, assignment.Variables)
+	if err := statefile.Ensure(a.gitConfigPath(), []byte(gitConfig(assignment)), 0o644); err != nil {
+		return fmt.Errorf("write git's settings: %w", err)
 	}
-	if err := statefile.Write(a.gitConfigPath(), []byte(config), 0o644); err != nil {
-		return fmt.Errorf("write the git identity: %w", err)
-	}
-	a.gitConfig = config
 	return nil
 }
 
@@ -105,9 +113,6 @@ func (a *Account) environment() []string {
 		"LANG":              "C.UTF-8",
 		"GIT_CONFIG_SYSTEM": a.gitConfigPath(),
 	}
-	if roots := os.Getenv("SSL_CERT_FILE"); roots != "" {
-		values["SSL_CERT_FILE"] = roots
-	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for name, value := range a.variables {
@@ -147,19 +152,4 @@ func (a *Account) share() error {
 		return err
 	}
 	return os.Symlink(executable, link)
-}
-
-var gitEscapes = strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", " ", "\x00", "")
-
-// gitConfig stands in for the system's file, which git reads first. So
-// anything that the user or the machine sets, now or later, wins.
-func gitConfig(assignment protocol.Assignment) string {
-	config := "[user]\n"
-	if assignment.GitName != "" {
-		config += "\tname = \"" + gitEscapes.Replace(assignment.GitName) + "\"\n"
-	}
-	if assignment.GitEmail != "" {
-		config += "\temail = \"" + gitEscapes.Replace(assignment.GitEmail) + "\"\n"
-	}
-	return config + "[include]\n\tpath = /etc/gitconfig\n"
 }

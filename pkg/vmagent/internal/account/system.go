@@ -4,11 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
-	"os"
 	"os/exec"
 	"os/user"
-	"path/filepath"
 	"strconv"
 	"syscall"
 
@@ -41,25 +38,13 @@ func System(ctx context.Context) (*Account, error) {
 	if err != nil {
 		return nil, fmt.Errorf("look up the user %s: %w", systemUser, err)
 	}
-	if err := install(sudoersFile, sudoersRule, 0o440); err != nil {
+	if err := statefile.Ensure(sudoersFile, []byte(sudoersRule), 0o440); err != nil {
 		return nil, fmt.Errorf("allow sudo: %w", err)
 	}
-	if err := install(profileFile, profileScript, 0o644); err != nil {
+	if err := statefile.Ensure(profileFile, []byte(profileScript), 0o644); err != nil {
 		return nil, fmt.Errorf("set the PATH of login shells: %w", err)
 	}
 	return forUser(u, systemShared)
-}
-
-// install leaves a file that is already right alone, so that the agent still
-// starts when the disk is full.
-func install(path, content string, mode fs.FileMode) error {
-	if current, err := os.ReadFile(path); err == nil && string(current) == content {
-		return nil
-	}
-	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
-		return err
-	}
-	return statefile.Write(path, []byte(content), mode)
 }
 
 func forUser(u *user.User, shared string) (*Account, error) {

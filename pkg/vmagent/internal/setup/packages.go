@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"slices"
 	"time"
 )
 
@@ -18,10 +19,12 @@ func InstallTools() Step {
 		Title:     "Install git and sudo",
 		Essential: true,
 		Timeout:   10 * time.Minute,
-		Needed:    func() bool { return missing("git") || missing("sudo") },
+		Needed: func() bool {
+			return slices.ContainsFunc([]string{"git", "sudo", "nft", "update-ca-certificates"}, missing)
+		},
 		Run: func(ctx context.Context, output io.Writer) error {
 			return retry(ctx, output, aptPauses, func() (bool, error) {
-				return true, install(ctx, output, "git", "sudo", "ca-certificates")
+				return true, install(ctx, output, "git", "sudo", "nftables", "ca-certificates")
 			})
 		},
 	}

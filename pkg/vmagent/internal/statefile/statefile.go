@@ -3,6 +3,7 @@
 package statefile
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -55,4 +56,16 @@ func Write(path string, data []byte, mode fs.FileMode) error {
 		return err
 	}
 	return errors.Join(dir.Sync(), dir.Close())
+}
+
+// Ensure is Write for a file that may be right already, which it then leaves
+// alone, so that the agent still starts when the disk is full.
+func Ensure(path string, data []byte, mode fs.FileMode) error {
+	if current, err := os.ReadFile(path); err == nil && bytes.Equal(current, data) {
+		return nil
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return err
+	}
+	return Write(path, data, mode)
 }

@@ -57,7 +57,7 @@ func (l *Link) connect(ctx context.Context, agent Agent) (time.Duration, error) 
 	if err := agent.Refresh(ctx); err != nil {
 		return 0, err
 	}
-	ws, err := l.dial(ctx)
+	ws, err := l.dial(ctx, protocol.PathTunnel)
 	if err != nil {
 		return 0, fmt.Errorf("dial the tunnel: %w", err)
 	}
@@ -85,8 +85,8 @@ func (l *Link) connect(ctx context.Context, agent Agent) (time.Duration, error) 
 	return time.Since(began), context.Cause(ctx)
 }
 
-func (l *Link) dial(ctx context.Context) (ws *websocket.Conn, err error) {
-	address := "ws" + strings.TrimPrefix(l.client.base, "http") + protocol.PathTunnel
+func (l *Link) dial(ctx context.Context, target string) (ws *websocket.Conn, err error) {
+	address := "ws" + strings.TrimPrefix(l.client.base, "http") + target
 	err = l.authorized(ctx, func(token string) error {
 		var reply *http.Response
 		if ws, reply, err = tunnel.Dialer().DialContext(ctx, address, header(token)); reply == nil {

@@ -27,7 +27,11 @@ func (p *Provider) Create(ctx context.Context, m provider.Machine, bootstrapToke
 		if err != nil {
 			return nil, err
 		}
-		return h.createServer(ctx, m, userData)
+		rules, err := p.firewallRules(ctx, m)
+		if err != nil {
+			return nil, err
+		}
+		return h.createServer(ctx, m, userData, rules)
 	})
 	if hcloud.IsError(err, hcloud.ErrorCodeResourceUnavailable, hcloud.ErrorCodePlacementError) {
 		p.catalogues.forget(m.Credential)
@@ -98,8 +102,11 @@ func ensure[T any](ctx context.Context, what string, find func(context.Context) 
 	return found[0], nil
 }
 
-func (h holding) createServer(ctx context.Context, m provider.Machine, userData string) (*hcloud.Server, error) {
-	firewall, err := ensure(ctx, "a firewall named "+h.name, h.firewalls, h.createFirewall)
+func (h holding) createServer(ctx context.Context, m provider.Machine, userData string, rules []hcloud.FirewallRule) (*hcloud.Server, error) {
+	firewall, err := ensure(ctx, "a firewall named "+h.name, h.firewalls, func(ctx context.Context) (*hcloud.Firewall, error) {
+		made, _, err := h.api.Firewall.Create(ctx, hcloud.FirewallCreateOpts{Name: h.name, Labels: h.labels(), Rules: rules})
+		return made.Firewall, err
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -118,12 +125,6 @@ func (h holding) createServer(ctx context.Context, m provider.Machine, userData 
 		Firewalls:  []*hcloud.ServerCreateFirewall{{Firewall: *firewall}},
 	})
 	return made.Server, err
-}
-
-// createFirewall makes one with no rules, which lets nothing in and everything out.
-func (h holding) createFirewall(ctx context.Context) (*hcloud.Firewall, error) {
-	made, _, err := h.api.Firewall.Create(ctx, hcloud.FirewallCreateOpts{Name: h.name, Labels: h.labels()})
-	return made.Firewall, err
 }
 
 // createKey makes a key that nobody holds. For a server with none, Hetzner sets

@@ -53,7 +53,10 @@ func New(config Config) *Provider { return &Provider{config: config} }
 
 // Info implements provider.Provider.
 func (p *Provider) Info() provider.Info {
-	return provider.Info{ID: "hetzner", Title: "Hetzner Cloud", CredentialKind: protocol.KindHetzner, PollInterval: pollInterval}
+	return provider.Info{
+		ID: "hetzner", Title: "Hetzner Cloud", CredentialKind: protocol.KindHetzner, PollInterval: pollInterval,
+		Mirrors: []string{"mirror.hetzner.com", "mirror.hetzner.de", "archive.ubuntu.com", "security.ubuntu.com", "ports.ubuntu.com"},
+	}
 }
 
 // CheckToken makes sure that a token can make servers.

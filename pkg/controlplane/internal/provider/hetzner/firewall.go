@@ -1,0 +1,50 @@
+package hetzner
+
+import (
+	"cmp"
+	"context"
+	"net"
+	"net/url"
+
+	"github.com/hetznercloud/hcloud-go/v2/hcloud"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/provider"
+)
+
+// resolvers are Hetzner's, which a server needs to find the control plane.
+var resolvers = []net.IP{
+	net.ParseIP("185.12.64.1"), net.ParseIP("185.12.64.2"), net.ParseIP("2a01:4ff:ff00::add:1"), net.ParseIP("2a01:4ff:ff00::add:2"),
+}
+
+// firewallRules never has an inbound one, so nothing gets in. With no outbound
+// one all gets out; with any, only what they name.
+func (p *Provider) firewallRules(ctx context.Context, m provider.Machine) ([]hcloud.FirewallRule, error) {
+	if !m.Confined {
+		return nil, nil
+	}
+	public, err := url.Parse(p.config.PublicURL)
+	if err != nil {
+		return nil, err
+	}
+	addresses, err := net.DefaultResolver.LookupIP(ctx, "ip", public.Hostname())
+	if err != nil {
+		return nil, fault.New(fault.Upstream, "Berth's own name, %s, does not resolve, so the firewall cannot be told where it is.", public.Hostname()).Because(err)
+	}
+	return []hcloud.FirewallRule{
+		outbound("Berth", hcloud.FirewallRuleProtocolTCP, cmp.Or(public.Port(), "443"), addresses),
+		outbound("DNS", hcloud.FirewallRuleProtocolUDP, "53", resolvers),
+		outbound("DNS", hcloud.FirewallRuleProtocolTCP, "53", resolvers),
+	}, nil
+}
+
+func outbound(purpose string, protocol hcloud.FirewallRuleProtocol, port string, addresses []net.IP) hcloud.FirewallRule {
+	rule := hcloud.FirewallRule{Direction: hcloud.FirewallRuleDirectionOut, Protocol: protocol, Port: &port, Description: &purpose}
+	for _, ip := range addresses {
+		if v4 := ip.To4(); v4 != nil {
+			ip = v4
+		}
+		rule.DestinationIPs = append(rule.DestinationIPs, net.IPNet{IP: ip, Mask: net.CIDRMask(8*len(ip), 8*len(ip))})
+	}
+	return rule
+}

@@ -1,0 +1,78 @@
+package machine
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// The table is declared before it is deleted, so that the script works whether
+// or not it exists. nft applies it all at once.
+const ruleset = `table inet berth
+delete table inet berth
+table inet berth {
+	chain metadata {
+		ip daddr 169.254.169.254 th dport != 53 reject
+		ip6 daddr fe80::a9fe:a9fe reject
+	}
+	chain programs {
+		type filter hook output priority filter
+		meta skuid %[1]d jump metadata
+	}
+	chain containers {
+		type filter hook forward priority filter
+		jump metadata
+	}
+	chain catch {
+		type nat hook output priority -100
+		meta skuid %[1]d jump proxied
+	}
+	chain proxied {
+		fib daddr type local return
+		ip daddr 169.254.0.0/16 return
+		ip6 daddr fe80::/10 return
+%[2]s	}
+}
+`
+
+func (m *Machine) loadRules(ctx context.Context) error {
+	var redirects string
+	if match := caught(m.assignment); match != "" {
+		for i, listener := range m.listeners {
+			redirects += fmt.Sprintf("\t\tmeta nfproto %s %s redirect to :%d\n", []string{"ipv4", "ipv6"}[i], match, listener.Addr().(*net.TCPAddr).Port)
+		}
+	}
+	rules := fmt.Sprintf(ruleset, m.uid, redirects)
+	if rules == m.rules {
+		return nil
+	}
+	if err := run(ctx, rules, "nft", "-f", "-"); err != nil {
+		return err
+	}
+	m.rules = rules
+	return nil
+}
+
+// caught returns the match for connections that may be for the gateway, or "" if none is.
+func caught(a protocol.Assignment) string {
+	var ports []string
+	addresses := a.BoundHosts
+	if a.Egress == protocol.EgressAllowlist {
+		ports, addresses = []string{"80", "443"}, slices.Concat(addresses, a.AllowedHosts)
+	}
+	for _, address := range addresses {
+		_, text, _ := net.SplitHostPort(address)
+		if port, err := strconv.ParseUint(text, 10, 16); err == nil {
+			ports = append(ports, strconv.FormatUint(port, 10))
+		}
+	}
+	if slices.Sort(ports); len(ports) == 0 {
+		return ""
+	}
+	return "tcp dport { " + strings.Join(slices.Compact(ports), ", ") + " }"
+}

@@ -1,0 +1,66 @@
+package proxy
+
+import (
+	"context"
+	"crypto/tls"
+	"io"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/berth/berth/pkg/internal/tunnel"
+)
+
+const handshakeTimeout = 30 * time.Second
+
+func (p *Proxy) serveConnect(w http.ResponseWriter, r *http.Request) {
+	address := normalize(r.URL.Hostname(), r.URL.Port())
+	far, decrypt, err := p.reach(r.Context(), address, address)
+	if err != nil {
+		refuse(w, err)
+		return
+	}
+	defer far.Close()
+	near, buffered, err := http.NewResponseController(w).Hijack()
+	if err != nil {
+		return
+	}
+	defer near.Close()
+	if _, err := io.WriteString(near, "HTTP/1.1 200 Connection established\r\n\r\n"); err != nil {
+		return
+	}
+	early, _ := buffered.Peek(buffered.Reader.Buffered())
+	p.carry(rewind(near, early), far, address, decrypt)
+}
+
+// reach opens the far end of a connection, and says whether it expects plain text.
+func (p *Proxy) reach(ctx context.Context, address, directAddress string) (far net.Conn, decrypt bool, err error) {
+	switch routes := p.routes.Load(); {
+	case routes.binds(address):
+		far, err = p.dialGateway(ctx, "https", address)
+		return far, true, err
+	case routes.confined:
+		far, err = p.dialGateway(ctx, "tcp", address)
+	default:
+		far, err = dialDirect(ctx, "tcp", directAddress)
+	}
+	return far, false, err
+}
+
+func (p *Proxy) carry(near, far net.Conn, address string, decrypt bool) {
+	if !decrypt {
+		tunnel.Join(near, far)
+		return
+	}
+	host, _, _ := net.SplitHostPort(address)
+	plain := tls.Server(near, &tls.Config{
+		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return p.authority.certificate(host) },
+		// The gateway takes either, and finds out for itself which upstream does.
+		NextProtos: []string{"h2", "http/1.1"}, SessionTicketsDisabled: true, DynamicRecordSizingDisabled: true,
+	})
+	ctx, cancel := context.WithTimeout(context.Background(), handshakeTimeout)
+	defer cancel()
+	if plain.HandshakeContext(ctx) == nil {
+		tunnel.Join(plain, far)
+	}
+}

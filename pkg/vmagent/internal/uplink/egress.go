@@ -1,0 +1,21 @@
+package uplink
+
+import (
+	"context"
+	"net"
+	"net/url"
+
+	"github.com/berth/berth/pkg/internal/tunnel"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// Egress opens a connection through the gateway to SCHEME://HOST:PORT.
+func (l *Link) Egress(ctx context.Context, origin string) (net.Conn, error) {
+	ws, err := l.dial(ctx, protocol.PathEgress+"?origin="+url.QueryEscape(origin))
+	if err != nil {
+		return nil, err
+	}
+	stream := tunnel.NewStream(ws)
+	stream.KeepAlive()
+	return stream, nil
+}
