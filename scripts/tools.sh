@@ -25,6 +25,8 @@ for kind in "$@"; do
 		program gcc build-essential # for the race detector
 		program git
 		program curl
+		program gh
+		need python3-requests /usr/bin/python3 -c 'import requests'
 		program vim
 		program chromium
 		program cloud-init
@@ -32,7 +34,11 @@ for kind in "$@"; do
 		program perl
 		program setpriv util-linux
 		;;
-	bench) ;;
+	bench)
+		program nginx nginx-light
+		program mitmdump mitmproxy
+		program sshd openssh-server
+		;;
 	*)
 		echo "tools.sh: there is no kind of work called $kind" >&2
 		exit 2

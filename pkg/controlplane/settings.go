@@ -1,6 +1,7 @@
 package controlplane
 
 import (
+	"crypto/rsa"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -12,6 +13,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/golang-jwt/jwt/v5"
 )
 
 // settings are the flags of dev and serve. Each is also a BERTH_ variable.
@@ -35,6 +38,12 @@ type settings struct {
 	GitHubClientSecret     string   `group:"Sign-in" name:"github-client-secret" placeholder:"SECRET" help:"Its client secret."`
 	GitHubClientSecretFile string   `group:"Sign-in" name:"github-client-secret-file" placeholder:"FILE" help:"A file that holds it."`
 
+	GitHubAppID             string `group:"GitHub App" name:"github-app-id" placeholder:"ID" help:"Its id. With that and its key, workspaces get their repositories through the App."`
+	GitHubAppKey            string `group:"GitHub App" name:"github-app-private-key" placeholder:"PEM" help:"Its private key."`
+	GitHubAppKeyFile        string `group:"GitHub App" name:"github-app-private-key-file" placeholder:"FILE" help:"A file that holds it."`
+	GitHubWebhookSecret     string `group:"GitHub App" name:"github-webhook-secret" placeholder:"SECRET" help:"Its webhook secret."`
+	GitHubWebhookSecretFile string `group:"GitHub App" name:"github-webhook-secret-file" placeholder:"FILE" help:"A file that holds it."`
+
 	EgressAllowCIDRs  []netip.Prefix `group:"Gateway" name:"egress-allow-cidrs" placeholder:"CIDR" help:"Private ranges that the gateway may reach for users."`
 	SharedSecretsFile string         `group:"Gateway" placeholder:"FILE" help:"YAML that declares secrets for every user's workspaces."`
 
@@ -44,6 +53,7 @@ type settings struct {
 
 	// secretFiles are those that prepare has read.
 	secretFiles []string
+	appKey      *rsa.PrivateKey
 }
 
 var domainPattern = regexp.MustCompile(`^([a-z0-9]([a-z0-9-]*[a-z0-9])?\.)*[a-z0-9]([a-z0-9-]*[a-z0-9])?$`)
@@ -55,6 +65,8 @@ func (s *settings) prepare(mode string) error {
 		s.readSecret("BERTH_DATABASE_URL", &s.DatabaseURL, s.DatabaseURLFile),
 		s.readSecret("BERTH_ENCRYPTION_KEY", &s.EncryptionKey, s.EncryptionKeyFile),
 		s.readSecret("BERTH_GITHUB_CLIENT_SECRET", &s.GitHubClientSecret, s.GitHubClientSecretFile),
+		s.readSecret("BERTH_GITHUB_APP_PRIVATE_KEY", &s.GitHubAppKey, s.GitHubAppKeyFile),
+		s.readSecret("BERTH_GITHUB_WEBHOOK_SECRET", &s.GitHubWebhookSecret, s.GitHubWebhookSecretFile),
 		os.Unsetenv("DATABASE_URL"),
 		checkAddress("BERTH_GITHUB_URL", &s.GitHubURL),
 		checkAddress("BERTH_GITHUB_API_URL", &s.GitHubAPIURL),
@@ -85,6 +97,12 @@ func (s *settings) prepare(mode string) error {
 	problem(s.WorkspaceDomain != "" && !domainPattern.MatchString(s.WorkspaceDomain), "BERTH_WORKSPACE_DOMAIN must be a bare domain, such as ws.example.com")
 	problem(s.DatabaseURL != "" && s.EncryptionKey == "", "with DATABASE_URL, set BERTH_ENCRYPTION_KEY too; make one with: openssl rand -base64 32")
 	problem((s.GitHubClientID == "") != (s.GitHubClientSecret == ""), "set both BERTH_GITHUB_CLIENT_ID and BERTH_GITHUB_CLIENT_SECRET, or neither")
+	if s.GitHubAppKey != "" || s.GitHubAppID != "" {
+		var err error
+		s.appKey, err = jwt.ParseRSAPrivateKeyFromPEM([]byte(strings.ReplaceAll(s.GitHubAppKey, `\n`, "\n")))
+		problem(err != nil, "BERTH_GITHUB_APP_PRIVATE_KEY must be the PEM that GitHub generated for the App")
+		problem(s.GitHubAppID == "" || s.GitHubClientID == "", "a GitHub App needs BERTH_GITHUB_APP_ID, and its own BERTH_GITHUB_CLIENT_ID")
+	}
 	return errors.Join(problems...)
 }
 

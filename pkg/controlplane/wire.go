@@ -26,6 +26,7 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/postgres"
 	"github.com/berth/berth/pkg/controlplane/internal/provider/hetzner"
 	"github.com/berth/berth/pkg/controlplane/internal/relay"
+	"github.com/berth/berth/pkg/controlplane/internal/repository"
 	"github.com/berth/berth/pkg/controlplane/internal/token"
 	"github.com/berth/berth/pkg/controlplane/internal/vault"
 	"github.com/berth/berth/pkg/controlplane/internal/workspace"
@@ -80,7 +81,10 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 	if err := s.findAgents(); err != nil {
 		return nil, err
 	}
-	s.identity = &identity.Service{DB: s.db, GitHub: s.github(), AllowedUsers: s.AllowedUsers, AllowedOrgs: s.AllowedOrgs}
+	repositories := &repository.Service{DB: s.db, Ring: ring, GitHub: s.github()}
+	s.identity = &identity.Service{
+		DB: s.db, GitHub: repositories.GitHub, AllowedUsers: s.AllowedUsers, AllowedOrgs: s.AllowedOrgs, SignedIn: repositories.Remember,
+	}
 	guard := &outbound.Guard{Opened: s.EgressAllowCIDRs}
 	credentials := &vault.Vault{DB: s.db, Ring: ring, HTTP: guard.Client(), Checks: map[string]func(context.Context, string) error{}}
 	if s.SharedSecretsFile != "" {
@@ -92,7 +96,7 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 	}
 	s.workspaces = &workspace.Service{
 		DB: s.db, Ring: ring, Signer: signer, Vault: credentials, Identity: s.identity, Hub: &relay.Hub{}, Log: s.log,
-		PublicURL: s.PublicURL, GitHubURL: s.GitHubURL, Domain: s.WorkspaceDomain,
+		PublicURL: s.PublicURL, GitHubURL: s.GitHubURL, Domain: s.WorkspaceDomain, Repositories: repositories,
 	}
 	credentials.Changed = s.workspaces.Refresh
 	gateway := &egress.Gateway{DB: s.db, Guard: guard, Audit: audit.NewBatch(s.db), Approvals: &approval.Desk{DB: s.db}, Scope: s.workspaces.Scope}
@@ -124,7 +128,7 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 	bundle, _ := fs.Sub(web.Files, "dist")
 	return api.New(api.Config{
 		Identity: s.identity, Vault: credentials, Workspaces: s.workspaces, Audit: &audit.Log{DB: s.db},
-		Gateway: gateway, Approvals: gateway.Approvals,
+		Gateway: gateway, Approvals: gateway.Approvals, Repositories: repositories,
 		Signer: signer, Agents: s.agents, Web: bundle, Ready: s.ready, Log: s.log,
 		PublicURL: *public, WorkspaceDomain: s.WorkspaceDomain, AllowedOrigins: s.AllowedOrigins, Development: s.development,
 	}), nil
@@ -147,6 +151,7 @@ func (s *server) github() *github.Client {
 	return github.New(github.Config{
 		URL: s.GitHubURL, APIURL: s.GitHubAPIURL, ClientID: s.GitHubClientID, ClientSecret: s.GitHubClientSecret,
 		CallbackURL: s.PublicURL + "/auth/github/callback", ReadOrgs: len(s.AllowedOrgs) > 0,
+		AppID: s.GitHubAppID, AppKey: s.appKey, WebhookSecret: s.GitHubWebhookSecret,
 	})
 }
 

@@ -7,6 +7,7 @@ type Info struct {
 	Version     string `json:"version"`
 	Development bool   `json:"development" doc:"Sign-in is by the link that 'controlplane dev' printed."`
 	GitHub      bool   `json:"github" doc:"Sign-in with GitHub is configured."`
+	GitHubApp   bool   `json:"githubApp" doc:"Workspaces get their repositories through a GitHub App."`
 	Unclaimed   bool   `json:"unclaimed" doc:"No account exists yet; the first needs the link printed at start."`
 }
 

@@ -106,3 +106,9 @@ type Offer struct {
 	MonthlyPrice float64 `json:"monthlyPrice" doc:"The most that a month costs."`
 	Currency     string  `json:"currency" example:"EUR"`
 }
+
+// Repository is one that a user can reach through the GitHub App.
+type Repository struct {
+	Name    string `json:"name" example:"owner/name"`
+	Private bool   `json:"private"`
+}

@@ -3,6 +3,7 @@ package e2e
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"maps"
 	"net/http"
 	"net/http/httptest"
@@ -65,6 +66,12 @@ func TestBrowserTerminalKeepsItsPlace(t *testing.T) {
 func TestBrowserTerminalOutlivesWebGL(t *testing.T) {
 	t.Parallel()
 	spec{name: "webgl"}.run(t, harness.Dev(t))
+}
+
+func TestBrowserBindsASecretAndApprovesItsUse(t *testing.T) {
+	t.Parallel()
+	api := harness.HTTPS(t, demanding("the-real-value", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "accepted") })))
+	spec{name: "secrets", given: map[string]string{"api": api}}.run(t, harness.Dev(t, harness.OpenLoopback))
 }
 
 // spec is the Playwright file web/e2e/NAME.spec.ts, and what a test has set up for it.

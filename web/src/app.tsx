@@ -4,6 +4,7 @@ import { MeContext } from "./account/me";
 import { SignInPage } from "./account/sign-in-page";
 import { meQuery } from "./api/account";
 import { CredentialsPage } from "./credentials/credentials-page";
+import { SecretPage } from "./credentials/secret-page";
 import { NotFoundPage } from "./layout/not-found-page";
 import { Pending } from "./ui/pending";
 import { CreatePage } from "./workspaces/create-page";
@@ -28,6 +29,7 @@ export function App({ signInError }: { signInError?: string }) {
         <Route path="/new" component={CreatePage} />
         <Route path="/workspaces/:id">{({ id }) => <WorkspacePage key={id} id={id} />}</Route>
         <Route path="/credentials" component={CredentialsPage} />
+        <Route path="/credentials/:name">{({ name }) => <SecretPage name={name} />}</Route>
         <Route component={NotFoundPage} />
       </Switch>
     </MeContext>

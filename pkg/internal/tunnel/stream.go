@@ -84,7 +84,7 @@ func Join(a, b net.Conn) {
 	closeBoth := func() { _, _ = a.Close(), b.Close() }
 	defer closeBoth()
 	pour := func(to, from net.Conn) {
-		_, err := io.Copy(to, from)
+		err := pump(to, from)
 		if err != nil || CloseWrite(to) != nil {
 			closeBoth()
 		}
@@ -101,4 +101,30 @@ func CloseWrite(conn net.Conn) error {
 		return half.CloseWrite()
 	}
 	return errors.ErrUnsupported
+}
+
+// pump is io.Copy with a buffer that grows only for a connection that fills it.
+func pump(to, from net.Conn) error {
+	_, toSocket := to.(*net.TCPConn)
+	if _, fromSocket := from.(*net.TCPConn); toSocket && fromSocket {
+		_, err := io.Copy(to, from) // the kernel does it
+		return err
+	}
+	const first, last = 4 << 10, 256 << 10
+	for buffer := make([]byte, first); ; {
+		n, err := from.Read(buffer)
+		if n > 0 {
+			if _, err := to.Write(buffer[:n]); err != nil {
+				return err
+			}
+		}
+		if errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		if n == len(buffer) && n < last {
+			buffer = make([]byte, 4*n)
+		}
+	}
 }

@@ -1,5 +1,5 @@
-// Package fakegithub is the part of GitHub that Berth uses: OAuth sign-in, and
-// the REST routes about the signed-in user.
+// Package fakegithub is the part of GitHub that Berth uses: OAuth sign-in, the
+// REST routes about the signed-in user, and a GitHub App with its repositories.
 //
 // It has no login page. The test says who is at the browser with SignInAs.
 package fakegithub
@@ -29,6 +29,10 @@ type Server struct {
 	codes   map[string]grant
 	tokens  map[string]grant
 	issued  []string
+	// app is nil while the client is an OAuth app.
+	app *App
+
+	web, api *http.ServeMux
 }
 
 // User is an account.
@@ -77,6 +81,7 @@ func New(t testing.TB) *Server {
 	api.Handle("GET /user/memberships/orgs/{org}", s.asUser(membership, orgScopes...))
 	api.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) { refuse(w, http.StatusNotFound, "Not Found") })
 
+	s.web, s.api = web, api
 	webServer, apiServer := httptest.NewServer(web), httptest.NewServer(api)
 	t.Cleanup(webServer.Close)
 	t.Cleanup(apiServer.Close)

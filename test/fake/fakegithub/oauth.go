@@ -19,6 +19,8 @@ type grant struct {
 	redirectURI string
 	challenge   string
 	approvedAt  time.Time
+	// expires is zero for an OAuth app's token.
+	expires time.Time
 }
 
 func (s *Server) authorize(w http.ResponseWriter, r *http.Request) {
@@ -85,6 +87,14 @@ func (s *Server) redeem(r *http.Request) map[string]string {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if r.FormValue("grant_type") == "refresh_token" && s.app != nil {
+		g, known := s.app.refreshTokens[r.FormValue("refresh_token")]
+		if !known {
+			return refusal("bad_refresh_token", "The refresh token passed is incorrect or expired.")
+		}
+		delete(s.app.refreshTokens, r.FormValue("refresh_token"))
+		return s.app.issueUserToken(g)
+	}
 	g, known := s.codes[code]
 	switch {
 	case !known, time.Since(g.approvedAt) > codeLifetime,
@@ -94,6 +104,9 @@ func (s *Server) redeem(r *http.Request) map[string]string {
 		return refusal("redirect_uri_mismatch", "The redirect_uri MUST match the registered callback URL for this application.")
 	}
 	delete(s.codes, code)
+	if s.app != nil {
+		return s.app.issueUserToken(g)
+	}
 	token := "gho_" + (rand.Text() + rand.Text())[:36]
 	s.tokens[token] = g
 	s.issued = append(s.issued, token)

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 )
 
 const (
@@ -29,9 +30,9 @@ func (s *Server) asUser(handle func(http.ResponseWriter, *http.Request, User), s
 		switch {
 		case scheme == "":
 			refuse(w, http.StatusUnauthorized, "Requires authentication")
-		case !known || !strings.EqualFold(scheme, "bearer") && !strings.EqualFold(scheme, "token"):
+		case !known || !g.expires.IsZero() && time.Now().After(g.expires) || !strings.EqualFold(scheme, "bearer") && !strings.EqualFold(scheme, "token"):
 			refuse(w, http.StatusUnauthorized, "Bad credentials")
-		case len(scopes) > 0 && !slices.ContainsFunc(scopes, func(scope string) bool { return slices.Contains(g.scopes, scope) }):
+		case len(scopes) > 0 && g.expires.IsZero() && !slices.ContainsFunc(scopes, func(scope string) bool { return slices.Contains(g.scopes, scope) }):
 			refuse(w, http.StatusForbidden, "You need one of these scopes: "+strings.Join(scopes, ", "))
 		default:
 			handle(w, r, user)
@@ -95,6 +96,11 @@ func viewMembership(u User, org string) object {
 }
 
 func sendPage[T any](w http.ResponseWriter, r *http.Request, items []T) {
+	send(w, http.StatusOK, pageOf(w, r, items))
+}
+
+// pageOf also sets the Link header.
+func pageOf[T any](w http.ResponseWriter, r *http.Request, items []T) []T {
 	query := r.URL.Query()
 	positive := func(name string, otherwise int) int {
 		if n, err := strconv.Atoi(query.Get(name)); err == nil && n > 0 {
@@ -125,7 +131,7 @@ func sendPage[T any](w http.ResponseWriter, r *http.Request, items []T) {
 	if number <= last {
 		shown = items[(number-1)*size : min(number*size, len(items))]
 	}
-	send(w, http.StatusOK, shown)
+	return shown
 }
 
 func refuse(w http.ResponseWriter, status int, message string) {

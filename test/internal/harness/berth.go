@@ -69,7 +69,7 @@ func New(t testing.TB, command string, settings ...string) *Berth {
 	b.Set("BERTH_LISTEN="+address, "BERTH_DATA_DIR="+b.DataDir, "BERTH_LOG_LEVEL=debug", "GORACE=atexit_sleep_ms=0",
 		"BERTH_GITHUB_URL="+b.GitHub.URL, "BERTH_GITHUB_API_URL="+b.GitHub.APIURL, "BERTH_HETZNER_URL="+b.Hetzner.URL,
 		"BERTH_GITHUB_CLIENT_ID="+b.GitHub.ClientID, "BERTH_GITHUB_CLIENT_SECRET="+b.GitHub.ClientSecret)
-	b.Set(homeEnv()...)
+	b.Set(append(homeEnv(), "SSL_CERT_FILE="+CAFile())...)
 	b.Set(settings...)
 	if _, chosen := b.env["DATABASE_URL"]; !chosen {
 		b.Set("DATABASE_URL="+NewDatabase(t), "BERTH_ENCRYPTION_KEY="+MasterKey())

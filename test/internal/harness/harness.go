@@ -5,6 +5,7 @@
 package harness
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -12,7 +13,6 @@ import (
 	"runtime"
 	"runtime/debug"
 	"slices"
-	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -21,24 +21,39 @@ import (
 // patience bounds every wait. It is reached only when a test is about to fail.
 const patience = 90 * time.Second
 
-var (
-	scratch string
-	built   = sync.OnceValue(build)
-)
+// scratch holds what the tests of one run share.
+var scratch string
 
-// Main runs the tests, then removes what they shared.
+// Main builds the binaries, and runs the tests where they can reach only loopback.
 func Main(m *testing.M) {
+	if scratch = os.Getenv(scratchVariable); scratch != "" {
+		if err := furnishNetwork(); err != nil {
+			panic(err)
+		}
+		isolated = true
+		defer stopDatabaseHost()
+		m.Run()
+		return
+	}
+	os.Exit(prepareAndRun(m))
+}
+
+func prepareAndRun(m *testing.M) int {
 	var err error
 	if scratch, err = os.MkdirTemp("", "berth-test-"); err != nil {
 		panic(err)
 	}
 	defer os.RemoveAll(scratch)
 	// Some tests run the binaries as another user.
-	if err := os.Chmod(scratch, 0o755); err != nil {
-		panic(err)
+	if err := errors.Join(os.Chmod(scratch, 0o755), build(), writeCA()); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		return 1
+	}
+	if status, ran := runIsolated(); ran {
+		return status
 	}
 	defer stopDatabaseHost()
-	m.Run()
+	return m.Run()
 }
 
 // Root returns the checkout's directory.
@@ -52,9 +67,6 @@ func Binary(t testing.TB, name string) string {
 	t.Helper()
 	if scratch == "" {
 		t.Fatal("harness: TestMain must call harness.Main")
-	}
-	if err := built(); err != nil {
-		t.Fatal(err)
 	}
 	return filepath.Join(scratch, name)
 }

@@ -118,7 +118,7 @@ func (t *Transcript) String() string {
 // Tail is as much of the end as is worth showing.
 func (t *Transcript) Tail() string {
 	text := t.String()
-	return text[max(0, len(text)-6000):]
+	return text[max(0, len(text)-3000):]
 }
 
 var handedOut sync.Map

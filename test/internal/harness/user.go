@@ -1,6 +1,8 @@
 package harness
 
 import (
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"io"
 	"net/http"
@@ -25,10 +27,17 @@ type User struct {
 
 // Visitor returns someone who has not signed in.
 func (b *Berth) Visitor() *User {
-	transport := &http.Transport{}
+	roots := x509.NewCertPool()
+	roots.AppendCertsFromPEM(Must(os.ReadFile(CAFile()))(b.t))
+	transport := &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}}
 	b.t.Cleanup(transport.CloseIdleConnections)
 	web := &http.Client{Jar: Must(cookiejar.New(nil))(b.t), Transport: transport, Timeout: patience}
 	return &User{Client: &client.Client{URL: b.URL, HTTP: web}, t: b.t, berth: b}
+}
+
+// With returns a stranger who makes requests with that client.
+func (u *User) With(web *http.Client) *User {
+	return &User{Client: &client.Client{URL: u.URL, HTTP: web}, t: u.t, berth: u.berth}
 }
 
 // Developer returns the user of "controlplane dev", with the token that it wrote.

@@ -24,3 +24,28 @@ export async function deleteCredential(name: string) {
 function refresh() {
   return Promise.all([cache.invalidateQueries(credentialsQuery), cache.invalidateQueries(providersQuery)]);
 }
+
+export type Imported = Schemas["Imported"];
+export type Binding = Schemas["Binding"];
+
+export const presetsQuery = queryOptions({
+  queryKey: ["presets"],
+  queryFn: async () => (await body(api.GET("/api/presets"))).items,
+  staleTime: Infinity,
+});
+
+export async function rebindSecret(name: string, binding: Binding) {
+  await api.PUT("/api/credentials/{name}/binding", { params: { path: { name } }, body: binding });
+  await refresh();
+}
+
+/** Previews a .env file or, given the user's choices, saves it. */
+export async function importCredentials(file: File, choices?: Schemas["ImportChoice"][]) {
+  if (file.size > 256 * 1024)
+    throw new Error("That file is over 256 KiB, which is too large for a .env file.");
+  const bytes = Array.from(new Uint8Array(await file.arrayBuffer()), (byte) => String.fromCharCode(byte));
+  const input = { file: btoa(bytes.join("")), choices, save: Boolean(choices) };
+  const { items } = await body(api.POST("/api/credential-imports", { body: input }));
+  if (choices) await refresh();
+  return items;
+}

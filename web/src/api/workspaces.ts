@@ -43,3 +43,18 @@ export async function deleteWorkspace(id: string) {
   await api.DELETE("/api/workspaces/{id}", { params: { path: { id } } });
   await cache.invalidateQueries({ queryKey: workspacesQuery.queryKey, refetchType: "all" });
 }
+
+export async function changeWorkspace(id: string, change: Schemas["WorkspaceChange"]) {
+  await remember(api.PATCH("/api/workspaces/{id}", { params: { path: { id } }, body: change }));
+}
+
+async function remember(call: Promise<{ data?: Workspace }>) {
+  const workspace = await body(call);
+  cache.setQueryData(workspaceQuery(workspace.id).queryKey, workspace);
+  await cache.invalidateQueries({ queryKey: workspacesQuery.queryKey });
+}
+
+export const repositoriesQuery = queryOptions({
+  queryKey: ["repositories"],
+  queryFn: async () => (await body(api.GET("/api/github/repositories"))).items,
+});

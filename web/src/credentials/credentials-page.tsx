@@ -1,6 +1,7 @@
 import { useQuery } from "@tanstack/react-query";
-import { Braces, KeyRound, Pencil, Plus, Trash2, type LucideIcon } from "lucide-react";
+import { Braces, FileUp, KeyRound, Pencil, Plus, ShieldCheck, Trash2, type LucideIcon } from "lucide-react";
 import { useState, type ComponentType } from "react";
+import { Link } from "wouter";
 import { credentialsQuery, deleteCredential, type Credential } from "../api/credentials";
 import { Page, Section } from "../layout/page";
 import { Button, IconButton } from "../ui/button";
@@ -8,6 +9,8 @@ import { ActionDialog } from "../ui/dialog";
 import { Pending } from "../ui/pending";
 import { Ago } from "../ui/time";
 import { HetznerDialog } from "./hetzner-dialog";
+import { ImportDialog } from "./import-dialog";
+import { SecretDialog } from "./secret-dialog";
 import { VariableDialog } from "./variable-dialog";
 
 interface Kind {
@@ -24,6 +27,16 @@ interface Kind {
 }
 
 const kinds: Kind[] = [
+  {
+    id: "secret",
+    icon: ShieldCheck,
+    title: "Secrets",
+    description: "API keys and tokens that your workspaces can use, and never see.",
+    empty: "Add a key for OpenAI, Anthropic or any other API.",
+    add: "Add secret",
+    loss: "Its value cannot be recovered. Requests that use it are refused at once.",
+    Editor: SecretDialog,
+  },
   {
     id: "hetzner",
     icon: KeyRound,
@@ -50,8 +63,19 @@ const kinds: Kind[] = [
 export function CredentialsPage() {
   const query = useQuery(credentialsQuery);
   const all = query.data;
+  const [importing, setImporting] = useState(false);
   return (
-    <Page title="Credentials" description="Yours alone, stored encrypted, and never shown again once saved.">
+    <Page
+      title="Credentials"
+      description="Yours alone, stored encrypted, and never shown again once saved."
+      action={
+        <Button onClick={() => setImporting(true)}>
+          <FileUp />
+          Import .env
+        </Button>
+      }
+    >
+      {importing && <ImportDialog onClose={() => setImporting(false)} />}
       {all ? (
         kinds.map((kind) => <KindSection key={kind.id} kind={kind} all={all} />)
       ) : (
@@ -69,17 +93,36 @@ function KindSection({ kind, all }: { kind: Kind; all: Credential[] }) {
   return (
     <Section title={kind.title} description={kind.description}>
       <ul className="divide-y card">
-        {credentials.map(({ name, updatedAt }) => (
+        {credentials.map(({ name, updatedAt, allowedDomains, shared }) => (
           <li key={name} className="flex items-center gap-1 py-3 pr-3 pl-4">
             <kind.icon className="mr-2.5 size-4 shrink-0 text-muted" />
             <div className="min-w-0 flex-1 text-sm">
-              <p className="truncate font-mono font-medium">{name}</p>
-              <p className="text-muted">
-                Saved <Ago time={updatedAt} />
+              <p className="truncate font-mono font-medium">
+                {allowedDomains ? (
+                  <Link href={`/credentials/${name}`} className="link">
+                    {name}
+                  </Link>
+                ) : (
+                  name
+                )}
+              </p>
+              <p className="truncate text-muted">
+                {allowedDomains && `${allowedDomains.join(", ").replaceAll("https://", "")} · `}
+                {shared ? (
+                  "Shared by the operator"
+                ) : (
+                  <>
+                    Saved <Ago time={updatedAt} />
+                  </>
+                )}
               </p>
             </div>
-            <IconButton icon={Pencil} label={`Replace ${name}`} onClick={() => setEditing({ name })} />
-            <IconButton icon={Trash2} label={`Delete ${name}`} onClick={() => setDeleting(name)} />
+            {!shared && (
+              <>
+                <IconButton icon={Pencil} label={`Replace ${name}`} onClick={() => setEditing({ name })} />
+                <IconButton icon={Trash2} label={`Delete ${name}`} onClick={() => setDeleting(name)} />
+              </>
+            )}
           </li>
         ))}
         {!(kind.single && credentials.length > 0) && (
@@ -95,7 +138,7 @@ function KindSection({ kind, all }: { kind: Kind; all: Credential[] }) {
       {editing && (
         <kind.Editor
           name={editing.name}
-          taken={all.map(({ name }) => name)}
+          taken={all.filter(({ shared }) => !shared).map(({ name }) => name)}
           onClose={() => setEditing(undefined)}
         />
       )}

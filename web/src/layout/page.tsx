@@ -2,6 +2,7 @@ import type { ReactNode } from "react";
 import { Link, useLocation } from "wouter";
 import { AccountMenu } from "../account/account-menu";
 import { Alarms } from "../account/alarms";
+import { Approvals } from "../account/approvals";
 import { Logo } from "../ui/logo";
 import { useTitle } from "../ui/title";
 
@@ -34,11 +35,12 @@ export function Page({ title, description, action, children }: Props) {
       </header>
       <main>
         <Alarms />
+        <Approvals />
         <div className="mx-auto max-w-4xl px-4 pt-8 pb-16 sm:px-6 sm:pt-12">
           <div className="mb-6 grid grid-cols-[1fr_auto] items-center gap-x-4 gap-y-1 sm:mb-8">
-            <h1 className="text-xl/9 font-semibold tracking-tight">{title}</h1>
+            <h1 className="text-xl/9 font-semibold tracking-tight wrap-anywhere">{title}</h1>
             {action}
-            {description && <p className="col-span-2 text-muted">{description}</p>}
+            {description && <p className="col-span-2 wrap-anywhere text-muted">{description}</p>}
           </div>
           {children}
         </div>

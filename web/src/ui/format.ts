@@ -24,3 +24,8 @@ export function formatPrice(amount: number, currency: string, digits: number): s
     amount,
   );
 }
+
+/** The items of a list that was typed with commas or spaces. */
+export function words(text: string): string[] {
+  return text.split(/[\s,]+/).filter(Boolean);
+}

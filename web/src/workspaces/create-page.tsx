@@ -8,10 +8,14 @@ import { HetznerDialog } from "../credentials/hetzner-dialog";
 import { Page, Section } from "../layout/page";
 import { Button, buttonClass } from "../ui/button";
 import { Callout, Failure } from "../ui/callout";
+import { Check } from "../ui/choice";
 import { Field } from "../ui/field";
+import { words } from "../ui/format";
 import { Pending } from "../ui/pending";
+import { AllowedHosts, CredentialPicker } from "./access";
 import { OfferPicker } from "./offer-picker";
 import { suggestName } from "./repository";
+import { RepositoryField } from "./repository-field";
 
 export function CreatePage() {
   const providers = useQuery(providersQuery);
@@ -34,6 +38,9 @@ function CreateForm({ providers, first }: { providers: Provider[]; first: Provid
   const [typedName, setName] = useState<string>();
   const [providerId, setProviderId] = useState(first.id);
   const [wanted, setWanted] = useState<Offer>();
+  const [credentials, setCredentials] = useState<string[]>();
+  const [confined, setConfined] = useState(false);
+  const [hosts, setHosts] = useState("");
   const [addingToken, setAddingToken] = useState(false);
 
   const name = typedName ?? suggestName(repository);
@@ -53,6 +60,8 @@ function CreateForm({ providers, first }: { providers: Provider[]; first: Provid
       branch: branch.trim() || undefined,
       serverType: offer?.serverType,
       location: offer?.location,
+      credentials,
+      ...(confined && { egress: "allowlist" as const, allowedHosts: words(hosts) }),
     };
     create.mutate(input, { onSuccess: ({ id }) => navigate(`/workspaces/${id}`, { replace: true }) });
   }
@@ -64,15 +73,7 @@ function CreateForm({ providers, first }: { providers: Provider[]; first: Provid
           title="Code"
           description="Cloned as the machine starts. Leave it out for an empty workspace."
         >
-          <Field
-            label="Repository"
-            optional
-            autoFocus
-            inputMode="url"
-            placeholder="owner/name or an HTTPS clone URL"
-            value={repository}
-            onChange={setRepository}
-          />
+          <RepositoryField value={repository} onChange={setRepository} />
           <div className="grid gap-4 sm:grid-cols-2">
             <Field
               label="Branch"
@@ -93,6 +94,18 @@ function CreateForm({ providers, first }: { providers: Provider[]; first: Provid
             <OfferPicker offers={offers.data} chosen={offer} onChoose={setWanted} />
           )}
         </Section>
+        <Section title="Access" description="What its programs may use and reach.">
+          <CredentialPicker chosen={credentials} onChange={setCredentials} />
+          <Check
+            checked={confined}
+            onChange={setConfined}
+            hint="All its traffic goes through Berth. This cannot be turned on or off later."
+          >
+            Reach only allowed hosts
+          </Check>
+          {confined && <AllowedHosts value={hosts} onChange={setHosts} />}
+        </Section>
+
         <div className="bottom-0 -mx-1 grid gap-4 border-t bg-canvas px-1 py-4 md:sticky md:pl-67">
           <Failure error={create.error} />
           <div className="flex justify-end gap-2">

@@ -3,6 +3,7 @@ import { lazy, Suspense, useEffect, useState } from "react";
 import { Link, useLocation, useSearchParams } from "wouter";
 import { AccountMenu } from "../account/account-menu";
 import { Alarms } from "../account/alarms";
+import { Approvals } from "../account/approvals";
 import { useMe } from "../account/me";
 import { workspaceQuery, type Workspace } from "../api/workspaces";
 import { NotFoundPage } from "../layout/not-found-page";
@@ -76,6 +77,7 @@ function WorkspaceView({ workspace }: { workspace: Workspace }) {
       </header>
       <main className="flex min-h-0 flex-1 flex-col">
         <Alarms />
+        <Approvals />
         {notice && (
           <Callout banner tone="warn">
             {notice}

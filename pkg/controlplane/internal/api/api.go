@@ -22,6 +22,7 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/egress"
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
 	"github.com/berth/berth/pkg/controlplane/internal/identity"
+	"github.com/berth/berth/pkg/controlplane/internal/repository"
 	"github.com/berth/berth/pkg/controlplane/internal/token"
 	"github.com/berth/berth/pkg/controlplane/internal/vault"
 	"github.com/berth/berth/pkg/controlplane/internal/workspace"
@@ -29,14 +30,15 @@ import (
 
 // Config is what the routes lead to, and where they are served.
 type Config struct {
-	Identity   *identity.Service
-	Vault      *vault.Vault
-	Workspaces *workspace.Service
-	Gateway    *egress.Gateway
-	Approvals  *approval.Desk
-	Audit      *audit.Log
-	Signer     *token.Signer
-	Agents     *agentfile.Store
+	Identity     *identity.Service
+	Vault        *vault.Vault
+	Workspaces   *workspace.Service
+	Gateway      *egress.Gateway
+	Approvals    *approval.Desk
+	Repositories *repository.Service
+	Audit        *audit.Log
+	Signer       *token.Signer
+	Agents       *agentfile.Store
 	// Web is the built web app; it may be empty.
 	Web fs.FS
 	// Ready says why this replica should get no traffic, if it should not.
@@ -75,6 +77,7 @@ func assemble(cfg Config) *server {
 	s.signInRoutes()
 	s.accountRoutes()
 	s.credentialRoutes()
+	s.githubRoutes()
 	s.workspaceRoutes()
 	s.terminalRoutes()
 	s.agentRoutes()

@@ -30,6 +30,7 @@ func (s *server) systemRoutes() {
 			claimed, err := s.Identity.Claimed(ctx)
 			return protocol.Info{
 				Version: version.String(), Development: s.Development, GitHub: s.Identity.GitHub != nil, Unclaimed: !claimed && !s.Development,
+				GitHubApp: s.Identity.GitHub.IsApp(),
 			}, err
 		})
 

@@ -51,6 +51,8 @@ func (x *exchange) answer(w http.ResponseWriter, reply *http.Response) error {
 		_ = x.explain(x.upstreamFault(err))
 		panic(http.ErrAbortHandler) // a reply that is cut short must look it
 	}
+	// A decoder stops at the end of its own data, which is before the trailers.
+	_, _ = io.CopyN(io.Discard, reply.Body, shortReply)
 	x.copyHeader(header, reply.Trailer, http.TrailerPrefix)
 	return nil
 }
@@ -65,15 +67,13 @@ func (x *exchange) scrubbed(body io.Reader, length int64, reply *http.Response, 
 		first := make([]byte, length)
 		n, _ := body.Read(first) // an error comes again
 		if n == len(first) {
-			// Reading the end frees the connection for another request.
-			_, _ = body.Read(make([]byte, 1))
 			first, _ = values.Replace(first, x.sight.conceal)
 			header["Content-Length"] = []string{strconv.Itoa(len(first))}
 			return bytes.NewReader(first)
 		}
 		body = io.MultiReader(bytes.NewReader(first[:n]), body)
 	}
-	return values.NewReader(body, x.sight.conceal)
+	return values.NewReader(gather(x.ctx, body), x.sight.conceal)
 }
 
 func (x *exchange) copyHeader(to, from http.Header, prefix string) {

@@ -5,6 +5,7 @@
 package github
 
 import (
+	"crypto/rsa"
 	"errors"
 	"net/http"
 
@@ -23,6 +24,11 @@ type Config struct {
 	CallbackURL  string
 	// ReadOrgs asks users for sight of their organisations.
 	ReadOrgs bool
+
+	// The rest is set if that app is a GitHub App.
+	AppID         string
+	AppKey        *rsa.PrivateKey
+	WebhookSecret string
 }
 
 // Client calls GitHub.

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 
@@ -27,6 +26,7 @@ type Account struct {
 	Login string
 	Name  string
 	Email string // primary and verified
+	Token *oauth2.Token
 
 	api *gh.Client
 }
@@ -43,6 +43,17 @@ func (c *Client) provider() *gothgithub.Provider {
 	return p
 }
 
+func (c *Client) oauth() *oauth2.Config {
+	return &oauth2.Config{
+		ClientID: c.cfg.ClientID, ClientSecret: c.cfg.ClientSecret, RedirectURL: c.cfg.CallbackURL,
+		Endpoint: oauth2.Endpoint{TokenURL: c.cfg.URL + "/login/oauth/access_token", AuthStyle: oauth2.AuthStyleInParams},
+	}
+}
+
+func (c *Client) oauthContext(ctx context.Context) context.Context {
+	return context.WithValue(ctx, oauth2.HTTPClient, c.http)
+}
+
 // AuthorizeURL is where a visitor goes to sign in.
 func (c *Client) AuthorizeURL(state string) (string, error) {
 	session, err := c.provider().BeginAuth(state)
@@ -54,10 +65,12 @@ func (c *Client) AuthorizeURL(state string) (string, error) {
 
 // Exchange trades the code that a visitor came back with for their account.
 func (c *Client) Exchange(ctx context.Context, code string) (*Account, error) {
-	provider, session := c.provider(), &gothgithub.Session{}
-	if _, err := session.Authorize(provider, url.Values{"code": {code}}); err != nil {
+	// goth would drop the refresh token.
+	token, err := c.oauth().Exchange(c.oauthContext(ctx), code)
+	if err != nil {
 		return nil, exchangeFault(err)
 	}
+	provider, session := c.provider(), &gothgithub.Session{AccessToken: token.AccessToken}
 	api, err := c.api(session.AccessToken)
 	if err != nil {
 		return nil, err
@@ -71,7 +84,7 @@ func (c *Client) Exchange(ctx context.Context, code string) (*Account, error) {
 	if err != nil || user.UserID == "0" || user.NickName == "" {
 		return nil, errUnreachable.Because(err)
 	}
-	return &Account{ID: user.UserID, Login: user.NickName, Name: user.Name, Email: email, api: api}, nil
+	return &Account{ID: user.UserID, Login: user.NickName, Name: user.Name, Email: email, Token: token, api: api}, nil
 }
 
 var errUnverified = fault.New(fault.Forbidden, "Your GitHub account has no verified primary email. Verify it in GitHub's settings, then sign in again.")

@@ -61,7 +61,7 @@ func (s *Service) SignInDeveloper(ctx context.Context, link string) (session str
 		if !good {
 			return fault.New(fault.Unauthenticated, "This link is out of date. Open the one that 'controlplane dev' printed last.")
 		}
-		session, err = startSession(ctx, tx, developer, true)
+		_, session, err = startSession(ctx, tx, developer, true)
 		return err
 	})
 	return session, err

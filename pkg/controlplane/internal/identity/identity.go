@@ -42,6 +42,8 @@ type Service struct {
 	GitHub       *github.Client
 	AllowedUsers []string
 	AllowedOrgs  []string
+	// SignedIn is told of a sign-in with GitHub, in its transaction.
+	SignedIn func(ctx context.Context, tx pgx.Tx, userID string, account *github.Account) error
 }
 
 var errSignedOut = fault.New(fault.Unauthenticated, "Sign in, or send a valid API token as a bearer.")

@@ -67,8 +67,11 @@ func (s *Service) SignIn(ctx context.Context, code, claim string) (session strin
 				return fault.New(fault.Forbidden, "The GitHub account %s is not allowed here. Ask the operator to add it to BERTH_ALLOWED_USERS, or its organisation to BERTH_ALLOWED_ORGS.", p.login)
 			}
 		}
-		session, err = startSession(ctx, tx, p, founder)
-		return err
+		var userID string
+		if userID, session, err = startSession(ctx, tx, p, founder); err != nil {
+			return err
+		}
+		return s.SignedIn(ctx, tx, userID, account)
 	})
 	if fault.Is(err, fault.Forbidden) {
 		err = errors.Join(err, s.recordRefusal(ctx, p))
@@ -118,15 +121,15 @@ func (s *Service) recordRefusal(ctx context.Context, p person) error {
 	return audit.Record(ctx, s.DB, audit.Entry{TeamID: teamID, Action: "user.sign_in", Refused: true, Subject: p.login})
 }
 
-func startSession(ctx context.Context, tx pgx.Tx, p person, founder bool) (string, error) {
+func startSession(ctx context.Context, tx pgx.Tx, p person, founder bool) (userID, session string, err error) {
 	userID, teamID, err := admit(ctx, tx, p, founder)
-	if err != nil {
-		return "", err
+	if err == nil {
+		err = audit.Record(ctx, tx, audit.Entry{TeamID: teamID, UserID: userID, Action: "user.sign_in", Subject: p.login})
 	}
-	if err := audit.Record(ctx, tx, audit.Entry{TeamID: teamID, UserID: userID, Action: "user.sign_in", Subject: p.login}); err != nil {
-		return "", err
+	if err == nil {
+		session, err = grant(ctx, tx, Session, userID, SessionLifetime)
 	}
-	return grant(ctx, tx, Session, userID, SessionLifetime)
+	return userID, session, err
 }
 
 // admit creates or updates the user and makes them a member of the first team,

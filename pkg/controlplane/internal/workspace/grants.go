@@ -1,6 +1,7 @@
 package workspace
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"net/url"
@@ -13,6 +14,7 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
 	"github.com/berth/berth/pkg/controlplane/internal/egress"
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/repository"
 	"github.com/berth/berth/pkg/protocol"
 )
 
@@ -110,6 +112,21 @@ func (s *Service) granted(ctx context.Context, r *row) (egress.Scope, map[string
 		} else {
 			scope.Withheld = append(scope.Withheld, secret)
 		}
+	}
+	// A personal token, or a variable of that name, takes the App's place.
+	if _, taken := variables[repository.TokenName]; !taken {
+		secret, err := s.Repositories.Secret(ctx, r.OwnerID, s.cloneURL(r.Repository))
+		if err != nil {
+			return scope, nil, err
+		}
+		if secret != nil {
+			scope.Secrets, variables[secret.Name] = append(scope.Secrets, *secret), secret.Placeholder
+		}
+	}
+	// gh looks under other names for any GitHub but the public one.
+	if token := variables[repository.TokenName]; token != "" && s.GitHubURL != "https://github.com" && variables["GH_HOST"] == "" {
+		_, variables["GH_HOST"], _ = strings.Cut(s.GitHubURL, "://")
+		variables["GH_ENTERPRISE_TOKEN"] = cmp.Or(variables["GH_ENTERPRISE_TOKEN"], token)
 	}
 	return scope, variables, nil
 }

@@ -37,23 +37,23 @@ func validate(in protocol.WorkspaceInput) (protocol.WorkspaceInput, error) {
 	return in, validateRepository(in.Repository)
 }
 
-func validateRepository(repository string) error {
-	if repository == "" || githubPattern.MatchString(repository) {
+func validateRepository(source string) error {
+	if source == "" || githubPattern.MatchString(source) {
 		return nil
 	}
-	u, err := url.Parse(repository)
+	u, err := url.Parse(source)
 	switch {
 	case err == nil && u.User != nil:
 		return fault.New(fault.Invalid, "The repository's URL holds a user name or password, which would end up on the machine. Leave it out.")
-	case err != nil || !cloneURLPattern.MatchString(repository):
+	case err != nil || !cloneURLPattern.MatchString(source):
 		return fault.New(fault.Invalid, "The repository must be GitHub's owner/name, or an http:// or https:// clone URL with no query.")
 	}
 	return nil
 }
 
-func (s *Service) cloneURL(repository string) string {
-	if githubPattern.MatchString(repository) {
-		return s.GitHubURL + "/" + strings.TrimSuffix(repository, ".git") + ".git"
+func (s *Service) cloneURL(source string) string {
+	if githubPattern.MatchString(source) {
+		return s.GitHubURL + "/" + strings.TrimSuffix(source, ".git") + ".git"
 	}
-	return repository
+	return source
 }

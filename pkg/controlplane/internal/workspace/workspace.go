@@ -27,6 +27,7 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/postgres"
 	"github.com/berth/berth/pkg/controlplane/internal/provider"
 	"github.com/berth/berth/pkg/controlplane/internal/relay"
+	"github.com/berth/berth/pkg/controlplane/internal/repository"
 	"github.com/berth/berth/pkg/controlplane/internal/token"
 	"github.com/berth/berth/pkg/controlplane/internal/vault"
 	"github.com/berth/berth/pkg/protocol"
@@ -36,16 +37,17 @@ const maxWorkspaces = 100 // for one user
 
 // Service manages workspaces.
 type Service struct {
-	DB        *pgxpool.Pool
-	Jobs      *river.Client[pgx.Tx]
-	Ring      *keyring.Ring
-	Signer    *token.Signer
-	Vault     *vault.Vault
-	Identity  *identity.Service
-	Hub       *relay.Hub
-	Gateway   *egress.Gateway
-	Providers []provider.Provider
-	Log       *slog.Logger
+	DB           *pgxpool.Pool
+	Jobs         *river.Client[pgx.Tx]
+	Ring         *keyring.Ring
+	Signer       *token.Signer
+	Vault        *vault.Vault
+	Identity     *identity.Service
+	Repositories *repository.Service
+	Hub          *relay.Hub
+	Gateway      *egress.Gateway
+	Providers    []provider.Provider
+	Log          *slog.Logger
 
 	PublicURL string
 	GitHubURL string

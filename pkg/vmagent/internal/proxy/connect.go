@@ -1,11 +1,13 @@
 package proxy
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"io"
 	"net"
 	"net/http"
+	"sync"
 	"time"
 
 	"github.com/berth/berth/pkg/internal/tunnel"
@@ -53,7 +55,8 @@ func (p *Proxy) carry(near, far net.Conn, address string, decrypt bool) {
 		return
 	}
 	host, _, _ := net.SplitHostPort(address)
-	plain := tls.Server(near, &tls.Config{
+	socket := &corked{Conn: near}
+	plain := tls.Server(socket, &tls.Config{
 		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return p.authority.certificate(host) },
 		// The gateway takes either, and finds out for itself which upstream does.
 		NextProtos: []string{"h2", "http/1.1"}, SessionTicketsDisabled: true, DynamicRecordSizingDisabled: true,
@@ -61,6 +64,50 @@ func (p *Proxy) carry(near, far net.Conn, address string, decrypt bool) {
 	ctx, cancel := context.WithTimeout(context.Background(), handshakeTimeout)
 	defer cancel()
 	if plain.HandshakeContext(ctx) == nil {
-		tunnel.Join(plain, far)
+		tunnel.Join(decrypted{plain, socket}, far)
 	}
+}
+
+// decrypted sends all the records of one write together, where crypto/tls makes a system call for each.
+type decrypted struct {
+	*tls.Conn
+	socket *corked
+}
+
+func (d decrypted) Write(p []byte) (int, error) {
+	d.socket.cork()
+	n, err := d.Conn.Write(p)
+	return n, cmp.Or(err, d.socket.uncork())
+}
+
+// corked is a connection that can hold its writes back. TLS also writes when it reads.
+type corked struct {
+	net.Conn
+	mu      sync.Mutex
+	holding bool
+	held    []byte
+}
+
+func (c *corked) cork() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.holding = true
+}
+
+func (c *corked) Write(p []byte) (int, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.holding {
+		return c.Conn.Write(p)
+	}
+	c.held = append(c.held, p...)
+	return len(p), nil
+}
+
+func (c *corked) uncork() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	_, err := c.Conn.Write(c.held)
+	c.holding, c.held = false, c.held[:0]
+	return err
 }

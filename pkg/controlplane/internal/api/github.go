@@ -1,0 +1,30 @@
+package api
+
+import (
+	"context"
+	"net/http"
+
+	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+func (s *server) githubRoutes() {
+	forUsers(s, operation{route: "GET /api/github/repositories", id: "listRepositories", summary: "List the repositories that the caller can reach through the GitHub App"},
+		func(ctx context.Context, c access.Caller, _ *nothing) (protocol.List[protocol.Repository], error) {
+			return whole(s.Repositories.List(ctx, c))
+		})
+	s.handle("GET /api/github/install", users, func(w http.ResponseWriter, r *http.Request) error {
+		address, err := s.Repositories.InstallURL(r.Context())
+		if err == nil {
+			http.Redirect(w, r, address, http.StatusFound)
+		}
+		return err
+	})
+	s.handle("POST /api/github/webhook", bearerOfProof, func(w http.ResponseWriter, r *http.Request) error {
+		err := s.Repositories.Receive(r.Context(), r.Header, r.Body)
+		if err == nil {
+			w.WriteHeader(http.StatusNoContent)
+		}
+		return err
+	})
+}

@@ -1,0 +1,186 @@
+// Package repository gives a workspace its repository, through the GitHub App.
+//
+// The user's own token stays here, and serves only to ask what they may do. The
+// workspace's requests get an installation token that can do no more than that.
+package repository
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+	"golang.org/x/oauth2"
+	"golang.org/x/sync/singleflight"
+
+	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/github"
+	"github.com/berth/berth/pkg/controlplane/internal/keyring"
+	"github.com/berth/berth/pkg/controlplane/internal/vault"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+const (
+	// TokenName is the secret that stands for the installation token.
+	TokenName = "GITHUB_TOKEN"
+	// recheckAfter is how long a right that the user has lost can still be used.
+	recheckAfter = 15 * time.Minute
+	// margin lets a request that starts with a token end with it.
+	margin       = 5 * time.Minute
+	renewTimeout = 45 * time.Second
+
+	authorizationPlace = "github authorization"
+	tokenPlace         = "github token"
+)
+
+// Service is users' access to repositories.
+type Service struct {
+	DB     *pgxpool.Pool
+	Ring   *keyring.Ring
+	GitHub *github.Client
+
+	renewals singleflight.Group
+}
+
+var errNoApp = fault.New(fault.NotFound, "This Berth has no GitHub App.")
+
+// Remember keeps the tokens of a sign-in.
+func (s *Service) Remember(ctx context.Context, tx pgx.Tx, userID string, account *github.Account) error {
+	if !s.GitHub.IsApp() {
+		return nil
+	}
+	sealed, err := s.sealAuthorization(ctx, tx, userID, account.Token)
+	if err != nil {
+		return err
+	}
+	_, err = tx.Exec(ctx, `
+		INSERT INTO github_authorizations (user_id, github_id, key_id, sealed) VALUES ($1, $2, $3, $4)
+		ON CONFLICT (user_id) DO UPDATE SET key_id = $3, sealed = $4`, userID, account.ID, sealed.KeyID, sealed.Box)
+	return err
+}
+
+func (s *Service) sealAuthorization(ctx context.Context, tx pgx.Tx, userID string, token *oauth2.Token) (keyring.Sealed, error) {
+	plain, _ := json.Marshal(token) // it holds nothing that JSON cannot
+	return s.Ring.Seal(ctx, tx, plain, authorizationPlace, userID)
+}
+
+// userToken holds the row's lock through a refresh, because a refresh token works once.
+func (s *Service) userToken(ctx context.Context, userID string) (string, error) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), renewTimeout)
+	defer cancel()
+	token := &oauth2.Token{}
+	err := pgx.BeginFunc(ctx, s.DB, func(tx pgx.Tx) error {
+		var sealed keyring.Sealed
+		err := tx.QueryRow(ctx, `SELECT key_id, sealed FROM github_authorizations WHERE user_id = $1 FOR NO KEY UPDATE`, userID).Scan(&sealed.KeyID, &sealed.Box)
+		if errors.Is(err, pgx.ErrNoRows) {
+			return github.ErrAuthorizationGone
+		} else if err != nil {
+			return err
+		}
+		plain, err := s.Ring.Unseal(ctx, sealed, authorizationPlace, userID)
+		if err == nil {
+			err = json.Unmarshal(plain, token)
+		}
+		if err != nil || token.Expiry.IsZero() || time.Until(token.Expiry) > margin {
+			return err
+		}
+		renewed, err := s.GitHub.Refresh(ctx, token)
+		if err != nil {
+			return err
+		}
+		token = renewed
+		if sealed, err = s.sealAuthorization(ctx, tx, userID, token); err == nil {
+			_, err = tx.Exec(ctx, `UPDATE github_authorizations SET key_id = $2, sealed = $3 WHERE user_id = $1`, userID, sealed.KeyID, sealed.Box)
+		}
+		return err
+	})
+	return token.AccessToken, err
+}
+
+// List returns the repositories that the caller can make a workspace of.
+func (s *Service) List(ctx context.Context, c access.Caller) ([]protocol.Repository, error) {
+	if !s.GitHub.IsApp() {
+		return nil, errNoApp
+	}
+	if err := c.Check(access.CreateWorkspace, c.Own()); err != nil {
+		return nil, err
+	}
+	token, err := s.userToken(ctx, c.UserID)
+	if err != nil {
+		return nil, err
+	}
+	return s.GitHub.Repositories(ctx, token)
+}
+
+// InstallURL is where a user gives the App more repositories.
+func (s *Service) InstallURL(ctx context.Context) (string, error) {
+	if !s.GitHub.IsApp() {
+		return "", errNoApp
+	}
+	return s.GitHub.InstallURL(ctx)
+}
+
+// Secret returns the token of a user's workspace with that clone URL, or nil if the App has none to give.
+func (s *Service) Secret(ctx context.Context, userID, cloneURL string) (*vault.Secret, error) {
+	if !s.GitHub.IsApp() {
+		return nil, nil
+	}
+	name, ours := strings.CutPrefix(strings.ToLower(cloneURL), s.GitHub.Issuer()+"/")
+	if name = strings.TrimSuffix(strings.TrimSuffix(name, "/"), ".git"); !ours || strings.Count(name, "/") != 1 {
+		return nil, nil
+	}
+	value, renewAt, err := s.storedToken(ctx, userID, name)
+	return &vault.Secret{
+		Name: TokenName, Placeholder: protocol.Placeholder(TokenName), Value: value,
+		Binding: protocol.Binding{AllowedDomains: s.GitHub.Origins(), AllowedLocations: []string{protocol.LocationHeader}, HeaderNames: []string{"Authorization"}},
+		Current: func(ctx context.Context) (string, error) {
+			if time.Now().Before(renewAt) {
+				return value, nil
+			}
+			renewed, err, _ := s.renewals.Do(userID+"/"+name, func() (any, error) { return s.renew(ctx, userID, name) })
+			return renewed.(string), err
+		},
+	}, err
+}
+
+func (s *Service) storedToken(ctx context.Context, userID, name string) (value string, renewAt time.Time, err error) {
+	var sealed keyring.Sealed
+	err = s.DB.QueryRow(ctx, `SELECT key_id, sealed, renew_at FROM github_tokens WHERE user_id = $1 AND repository = $2`,
+		userID, name).Scan(&sealed.KeyID, &sealed.Box, &renewAt)
+	if errors.Is(err, pgx.ErrNoRows) {
+		return "", renewAt, nil
+	} else if err != nil {
+		return "", renewAt, err
+	}
+	plain, err := s.Ring.Unseal(ctx, sealed, tokenPlace, userID, name)
+	return string(plain), renewAt, err
+}
+
+func (s *Service) renew(ctx context.Context, userID, name string) (string, error) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), renewTimeout)
+	defer cancel()
+	if value, renewAt, err := s.storedToken(ctx, userID, name); err != nil || time.Now().Before(renewAt) {
+		return value, err
+	}
+	userToken, err := s.userToken(ctx, userID)
+	if err != nil {
+		return "", err
+	}
+	grant, err := s.GitHub.Grant(ctx, userToken, name)
+	if err != nil {
+		return "", err
+	}
+	sealed, err := s.Ring.Seal(ctx, s.DB, []byte(grant.Token), tokenPlace, userID, name)
+	if err != nil {
+		return "", err
+	}
+	_, err = s.DB.Exec(ctx, `
+		INSERT INTO github_tokens (user_id, repository, installation, key_id, sealed, renew_at) VALUES ($1, $2, $3, $4, $5, now() + $6)
+		ON CONFLICT (user_id, repository) DO UPDATE SET installation = $3, key_id = $4, sealed = $5, renew_at = excluded.renew_at`,
+		userID, name, grant.Installation, sealed.KeyID, sealed.Box, min(recheckAfter, time.Until(grant.ExpiresAt)-margin))
+	return grant.Token, err
+}

@@ -1,0 +1,65 @@
+package repository
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"io"
+	"net/http"
+	"slices"
+	"strconv"
+
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
+
+	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+)
+
+// maxDelivery is the most that GitHub sends.
+const maxDelivery = 25 << 20
+
+// Receive acts on a webhook, once however often it is delivered.
+func (s *Service) Receive(ctx context.Context, header http.Header, source io.Reader) error {
+	if !s.GitHub.IsApp() {
+		return errNoApp
+	}
+	body, err := io.ReadAll(io.LimitReader(source, maxDelivery))
+	if err != nil || !s.GitHub.Signed(body, header.Get("X-Hub-Signature-256")) {
+		return fault.New(fault.Unauthenticated, "The signature does not match. The App's webhook secret must be BERTH_GITHUB_WEBHOOK_SECRET.")
+	}
+	var event struct {
+		Action               string
+		Installation, Sender struct{ ID int64 }
+	}
+	delivery, err := uuid.Parse(header.Get("X-GitHub-Delivery"))
+	if err != nil || json.Unmarshal(body, &event) != nil {
+		return fault.New(fault.Invalid, "A delivery has an id, and JSON as its content type.")
+	}
+
+	return pgx.BeginFunc(ctx, s.DB, func(tx pgx.Tx) error {
+		tag, err := tx.Exec(ctx, `
+			WITH swept AS (DELETE FROM github_deliveries WHERE received_at < now() - interval '7 days')
+			INSERT INTO github_deliveries (id) VALUES ($1) ON CONFLICT DO NOTHING`, delivery.String())
+		if err != nil || tag.RowsAffected() == 0 {
+			return err
+		}
+		// With its token gone, a workspace's next request asks GitHub what it may do now.
+		var rows pgx.Rows
+		kind := header.Get("X-GitHub-Event")
+		switch kind {
+		case "installation", "installation_repositories":
+			rows, _ = tx.Query(ctx, `DELETE FROM github_tokens WHERE installation = $1 RETURNING user_id`, event.Installation.ID)
+		case "github_app_authorization":
+			rows, _ = tx.Query(ctx, `DELETE FROM github_authorizations WHERE github_id = $1 RETURNING user_id`, strconv.FormatInt(event.Sender.ID, 10))
+		default:
+			return nil
+		}
+		users, err := pgx.CollectRows(rows, pgx.RowTo[string])
+		slices.Sort(users)
+		for _, user := range slices.Compact(users) {
+			err = cmp.Or(err, audit.Record(ctx, tx, audit.Entry{UserID: user, Action: "github.withdraw", Subject: TokenName, Details: map[string]string{"reason": kind + " " + event.Action}}))
+		}
+		return err
+	})
+}

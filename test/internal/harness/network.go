@@ -1,0 +1,140 @@
+package harness
+
+import (
+	"cmp"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/pem"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"syscall"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+const scratchVariable = "BERTH_TEST_SCRATCH"
+
+// OpenLoopback is the setting that lets the gateway reach a test's servers.
+const OpenLoopback = "BERTH_EGRESS_ALLOW_CIDRS=127.0.0.0/8"
+
+var isolated bool
+
+// runIsolated runs this test binary again, in a network namespace of its own.
+func runIsolated() (status int, ran bool) {
+	cmd := exec.Command("/proc/self/exe", os.Args[1:]...)
+	cmd.Env, cmd.Stdout, cmd.Stderr = append(os.Environ(), scratchVariable+"="+scratch), os.Stdout, os.Stderr
+	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: unix.CLONE_NEWNET | unix.CLONE_NEWNS, Pdeathsig: syscall.SIGTERM}
+	if uid, gid := os.Geteuid(), os.Getegid(); uid != 0 {
+		cmd.SysProcAttr.Cloneflags |= unix.CLONE_NEWUSER
+		cmd.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{ContainerID: uid, HostID: uid, Size: 1}}
+		cmd.SysProcAttr.GidMappings = []syscall.SysProcIDMap{{ContainerID: gid, HostID: gid, Size: 1}}
+		cmd.SysProcAttr.AmbientCaps = []uintptr{unix.CAP_NET_ADMIN, unix.CAP_NET_BIND_SERVICE, unix.CAP_SYS_ADMIN}
+	}
+	runtime.LockOSThread() // Pdeathsig follows the thread
+	defer runtime.UnlockOSThread()
+	if cmd.Start() != nil {
+		return 0, false
+	}
+	_ = cmd.Wait() // the status says it all
+	return cmd.ProcessState.ExitCode(), true
+}
+
+// hosts gives loopback some names, as many clients send no loopback address to a proxy.
+const hosts = "127.0.0.1 localhost api.berth.test\n::1 ip6-localhost\n"
+
+// furnishNetwork runs in the new namespaces.
+func furnishNetwork() error {
+	file := filepath.Join(scratch, "hosts")
+	if err := cmp.Or(os.WriteFile(file, []byte(hosts), 0o644), unix.Mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, "")); err != nil {
+		return err
+	}
+	if err := unix.Mount(file, "/etc/hosts", "", unix.MS_BIND, ""); err != nil {
+		return err
+	}
+	socket, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM, 0)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(socket)
+	request, err := unix.NewIfreq("lo")
+	if err != nil {
+		return err
+	}
+	request.SetUint16(unix.IFF_UP | unix.IFF_LOOPBACK | unix.IFF_RUNNING)
+	return unix.IoctlIfreq(socket, unix.SIOCSIFFLAGS, request)
+}
+
+// RequireIsolation is for a test that runs a third party's program, which may call home.
+func RequireIsolation(t testing.TB) {
+	t.Helper()
+	if !isolated {
+		t.Fatal("this test needs a network namespace: run it as root, or allow unprivileged user namespaces")
+	}
+}
+
+// CAFile is a certificate for localhost, 127.0.0.1 and *.berth.test, and its own
+// issuer. Every control plane of the tests trusts it.
+func CAFile() string { return filepath.Join(scratch, "ca.pem") }
+
+// KeyFile is its key.
+func KeyFile() string { return filepath.Join(scratch, "ca.key") }
+
+func writeCA() error {
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err != nil {
+		return err
+	}
+	template := &x509.Certificate{
+		Subject: pkix.Name{CommonName: "Berth test"}, NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(24 * time.Hour),
+		IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign | x509.KeyUsageDigitalSignature,
+		DNSNames: []string{"localhost", "*.berth.test"}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
+	}
+	certificate, certificateErr := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
+	private, keyErr := x509.MarshalPKCS8PrivateKey(key)
+	return errors.Join(certificateErr, keyErr,
+		os.WriteFile(CAFile(), pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), 0o644),
+		os.WriteFile(KeyFile(), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private}), 0o644))
+}
+
+// HTTPS serves a handler with that certificate until the test ends, and returns its URL.
+func HTTPS(t testing.TB, handler http.Handler) string {
+	t.Helper()
+	server := httptest.NewUnstartedServer(handler)
+	server.TLS = &tls.Config{
+		Certificates: []tls.Certificate{Must(tls.LoadX509KeyPair(CAFile(), KeyFile()))(t)}, NextProtos: []string{"h2", "http/1.1"},
+	}
+	server.EnableHTTP2, server.Config.ErrorLog = true, slog.NewLogLogger(slog.DiscardHandler, slog.LevelError)
+	server.StartTLS()
+	t.Cleanup(func() {
+		server.CloseClientConnections()
+		server.Close()
+	})
+	return server.URL
+}
+
+// Proxied returns a client that goes out as the programs in a shell do.
+func (s *Shell) Proxied(http2 bool) *http.Client {
+	s.t.Helper()
+	roots := x509.NewCertPool()
+	roots.AppendCertsFromPEM([]byte(s.Run(`cat "$NODE_EXTRA_CA_CERTS"`)))
+	transport := &http.Transport{
+		Proxy: http.ProxyURL(Must(url.Parse(s.Run(`echo "$HTTPS_PROXY"`)))(s.t)), TLSClientConfig: &tls.Config{RootCAs: roots},
+		ForceAttemptHTTP2: http2, DisableCompression: true, MaxIdleConnsPerHost: 64,
+	}
+	s.t.Cleanup(transport.CloseIdleConnections)
+	return &http.Client{Transport: transport, Timeout: patience / 20, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+}

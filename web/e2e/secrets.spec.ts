@@ -1,0 +1,58 @@
+import { createWorkspace, expect, given, inspect, test } from "./berth";
+
+test("bind a secret, approve its use, and find that in its activity", async ({ page, terminal }) => {
+  await page.goto(given("signInLink"));
+  await page.getByRole("link", { name: "Credentials" }).click();
+
+  await test.step("a preset needs only its value", async () => {
+    await page.getByRole("button", { name: "Add secret" }).click();
+    await page.getByLabel("Service").selectOption("OpenAI");
+    await page.getByLabel("Value").fill("sk-the-real-value");
+    await page.keyboard.press("Enter");
+    await expect(page.getByRole("listitem").filter({ hasText: "OPENAI_API_KEY" })).toContainText(
+      "api.openai.com",
+    );
+  });
+
+  await test.step("a .env file is previewed, then saved", async () => {
+    await page.getByRole("button", { name: "Import .env" }).click();
+    const buffer = Buffer.from("\ufeffPORT=3000\r\nexport ACME_KEY='the-real-value'\r\n", "utf16le");
+    await page
+      .getByLabel("File", { exact: true })
+      .setInputFiles({ name: ".env", mimeType: "text/plain", buffer });
+    const key = page.getByRole("group", { name: "ACME_KEY" });
+    await expect(key).toContainText("say where it may be sent");
+    await key.getByLabel("Becomes").selectOption("Secret");
+    await key.getByLabel("Allowed domains").fill(given("api"));
+    await inspect(page, "import");
+    await page.getByRole("button", { name: "Import", exact: true }).click();
+    await expect(page.getByRole("button", { name: "Delete PORT" })).toBeVisible();
+  });
+
+  await test.step("a binding changes without the value", async () => {
+    await page.getByRole("button", { name: "Replace ACME_KEY" }).click();
+    await page.getByText("Limits and formats").click();
+    await page.getByLabel("Ask me before each write").check();
+    await inspect(page, "secret-dialog");
+    await page.getByRole("button", { name: "Save secret" }).click();
+    await expect(page.getByRole("dialog")).toBeHidden();
+  });
+
+  await test.step("a write waits for its approval", async () => {
+    await page.getByRole("link", { name: "Workspaces" }).click();
+    await createWorkspace(page, "app");
+    await expect(page).toHaveURL(/terminal=/);
+    await terminal.run(
+      `curl -H "X-Other: $ACME_KEY" ${given("api")}; curl -d 1 -u "me:$ACME_KEY" ${given("api")}/charge`,
+    );
+    await expect(page.getByText(`POST ${given("api")}/charge`)).toBeVisible();
+    await inspect(page, "approval");
+    await page.getByRole("button", { name: "Allow once" }).click();
+    await terminal.shows("accepted");
+  });
+
+  await page.goto("/credentials/ACME_KEY");
+  await expect(page.getByText("may not go in the header X-Other")).toBeVisible();
+  await expect(page.getByText("method POST · slot header Authorization")).toBeVisible();
+  await inspect(page, "secret");
+});

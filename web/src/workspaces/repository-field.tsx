@@ -1,0 +1,38 @@
+import { useQuery } from "@tanstack/react-query";
+import { useId } from "react";
+import { infoQuery } from "../api/account";
+import { repositoriesQuery } from "../api/workspaces";
+import { Field } from "../ui/field";
+
+export function RepositoryField(props: { value: string; onChange: (value: string) => void }) {
+  const list = useId();
+  const hasApp = useQuery(infoQuery).data?.githubApp ?? false;
+  const repositories = useQuery({ ...repositoriesQuery, enabled: hasApp });
+  const hint = repositories.error?.message ?? (
+    <>
+      Type to search your repositories. One missing?{" "}
+      <a href="/api/github/install" target="_blank" rel="noreferrer" className="link">
+        Give Berth access on GitHub
+      </a>
+    </>
+  );
+  return (
+    <>
+      <Field
+        label="Repository"
+        optional
+        autoFocus
+        inputMode="url"
+        placeholder="owner/name or an HTTPS clone URL"
+        list={list}
+        hint={hasApp && hint}
+        {...props}
+      />
+      <datalist id={list}>
+        {repositories.data?.map(({ name, private: isPrivate }) => (
+          <option key={name} value={name} label={isPrivate ? "Private" : "Public"} />
+        ))}
+      </datalist>
+    </>
+  );
+}
