@@ -173,7 +173,6 @@ func TestRepliesAreScrubbedHoweverTheyAreEncoded(t *testing.T) {
 		for _, encoding := range []string{"", "gzip", "deflate", "br", "zstd"} {
 			reply, err := web.Get(g.api + "/echo?as=" + encoding)
 			harness.Check(t, err)
-			t.Log(encoding)
 			equal(t, encoding+" body", string(must(io.ReadAll(reply.Body))(t)), strings.TrimSpace(strings.Repeat(keyMark+" ", 4)))
 			equal(t, "the redirect", reply.Header.Get("Location"), "https://evil.example/?k="+keyMark)
 			equal(t, "the trailer", reply.Trailer.Get("X-Late"), keyMark)
@@ -181,6 +180,9 @@ func TestRepliesAreScrubbedHoweverTheyAreEncoded(t *testing.T) {
 		}
 	}
 	equal(t, "an unknown encoding", g.send("GET", "/echo?as=lz4", "").Status, http.StatusBadGateway)
+
+	g.routes.HandleFunc("/unkept", func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("Trailer", "X-Never"); fmt.Fprint(w, "all") })
+	equal(t, "a reply whose trailer never comes", g.With(g.shell.Proxied(true)).Request("GET", g.api+"/unkept", "").Body, "all")
 
 	g.routes.HandleFunc("/cut", func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprint(w, "line\n", realKey[:12])

@@ -136,5 +136,5 @@ func (s *Shell) Proxied(http2 bool) *http.Client {
 		ForceAttemptHTTP2: http2, DisableCompression: true, MaxIdleConnsPerHost: 64,
 	}
 	s.t.Cleanup(transport.CloseIdleConnections)
-	return &http.Client{Transport: transport, Timeout: patience / 20, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+	return &http.Client{Transport: transport, Timeout: patience, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
 }

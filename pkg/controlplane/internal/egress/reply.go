@@ -87,7 +87,10 @@ func (x *exchange) copyHeader(to, from http.Header, prefix string) {
 		for i := range values {
 			values[i] = x.sight.concealIn(values[i])
 		}
-		to[prefix+name] = values
+		// A trailer that was announced and never sent would keep an HTTP/2 stream from ending.
+		if len(values) > 0 {
+			to[prefix+name] = values
+		}
 	}
 }
 
