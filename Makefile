@@ -12,7 +12,10 @@ API_SOURCES  := $(wildcard pkg/protocol/*.go pkg/controlplane/internal/api/*.go)
 BUNDLE       := web/dist/index.html
 WEB_SOURCES  := $(shell find web/src web/public) web/index.html web/vite.config.ts
 
-.PHONY: dev build native test lint bench tools clean
+VM_IMAGE := .cache/vm/disk
+NPM_CACHE := .cache/npm/primed
+
+.PHONY: dev build native test test-vm lint bench tools clean
 .DELETE_ON_ERROR:
 
 dev: native ## Run Berth on this computer; pass flags in ARGS
@@ -29,10 +32,14 @@ native: $(BUNDLE)
 # The end-to-end tests build the binaries themselves, which Go's test cache cannot see.
 test: tools $(BUNDLE) ## Run every test that needs no VM
 	cd web && npm run --silent test
-	go test -race -count=1 -timeout=20m ./...
+	go test -race -count=1 -timeout=20m -parallel=4 ./...
+
+test-vm: $(VM_IMAGE) $(NPM_CACHE) ## Boot real VMs under QEMU, and run the real coding agents
+	scripts/tools.sh test vm
+	go test -tags=vm -count=1 -timeout=40m -v ./test/vm
 
 lint: $(LINTER) $(API_TYPES) ## Run the linters and the type checker
-	$(LINTER) run ./...
+	$(LINTER) run --build-tags=vm ./...
 	GOOS=darwin go build -o /dev/null ./cmd/controlplane
 	cd web && npm run --silent lint && npm run --silent typecheck
 
@@ -58,3 +65,13 @@ $(API_TYPES): $(API_SOURCES) $(NODE_MODULES)
 
 $(BUNDLE): $(WEB_SOURCES) $(NODE_MODULES)
 	cd web && npm run --silent build
+
+$(VM_IMAGE): scripts/vm-image.sh
+	scripts/tools.sh vm
+	scripts/vm-image.sh $(@D)
+
+# The tests install these as a workspace does, where only this cache can be reached.
+$(NPM_CACHE):
+	npm install --global --no-fund --prefix $(@D)/prefix --cache $(@D) @anthropic-ai/claude-code @openai/codex
+	rm -rf $(@D)/prefix
+	touch $@

@@ -5,7 +5,7 @@
 package cloudinit
 
 import (
-	_ "embed" // for the files that go to the machine
+	_ "embed"
 	"errors"
 	"regexp"
 	"strings"
@@ -15,7 +15,10 @@ import (
 	"github.com/berth/berth/pkg/protocol"
 )
 
-const installPath = "/usr/local/lib/berth/install.sh"
+const (
+	installPath     = "/usr/local/lib/berth/install.sh"
+	environmentPath = "/etc/berth/agent.env"
+)
 
 var (
 	//go:embed install.sh
@@ -52,30 +55,42 @@ type file struct {
 // publicURL and enrols there. checksums has the agent's SHA-256, in hex, for
 // "amd64", "arm64" or both.
 func UserData(publicURL, bootstrapToken string, checksums map[string]string) (string, error) {
-	publicURL = strings.TrimRight(publicURL, "/")
-	amd64, arm64 := checksums["amd64"], checksums["arm64"]
-	switch {
-	case !urlPattern.MatchString(publicURL):
-		return "", errors.New("the public URL must be a plain address, such as https://berth.example.com")
-	case !tokenPattern.MatchString(bootstrapToken):
-		return "", errors.New("the bootstrap token is malformed")
-	case amd64+arm64 == "" || !checksumPattern.MatchString(amd64) || !checksumPattern.MatchString(arm64):
-		return "", errors.New("the agent's checksum is missing or malformed")
+	arguments, err := installArguments(publicURL, checksums)
+	if err != nil {
+		return "", err
 	}
-	environment := "BERTH_URL=" + publicURL + "\n" +
-		"BERTH_BOOTSTRAP_TOKEN=" + bootstrapToken + "\n" +
-		"BERTH_STATE_DIR=/var/lib/berth\n"
+	if !tokenPattern.MatchString(bootstrapToken) {
+		return "", errors.New("the bootstrap token is malformed")
+	}
 	document, err := yaml.Marshal(config{
-		Files: []file{
-			{"/etc/berth/agent.env", "0600", environment},
-			{"/etc/systemd/system/berth-agent.service", "0644", agentUnit},
-			{"/etc/needrestart/conf.d/berth.conf", "0644", needrestartRule},
-			{installPath, "0644", installScript},
-		},
-		Commands: [][]string{{"sh", installPath, publicURL + protocol.PathDownload, amd64, arm64}},
+		Files:    append(commonFiles(), file{environmentPath, "0600", environment(publicURL, bootstrapToken)}),
+		Commands: [][]string{append([]string{"sh", installPath}, arguments...)},
 	})
 	if err != nil {
 		return "", err
 	}
 	return "#cloud-config\n" + string(document), nil
+}
+
+func commonFiles() []file {
+	return []file{
+		{"/etc/systemd/system/berth-agent.service", "0644", agentUnit},
+		{"/etc/needrestart/conf.d/berth.conf", "0644", needrestartRule},
+		{installPath, "0644", installScript},
+	}
+}
+
+func environment(publicURL, bootstrapToken string) string {
+	return "BERTH_URL=" + strings.TrimRight(publicURL, "/") + "\nBERTH_BOOTSTRAP_TOKEN=" + bootstrapToken + "\nBERTH_STATE_DIR=/var/lib/berth\n"
+}
+
+func installArguments(publicURL string, checksums map[string]string) ([]string, error) {
+	amd64, arm64 := checksums["amd64"], checksums["arm64"]
+	switch {
+	case !urlPattern.MatchString(publicURL):
+		return nil, errors.New("the public URL must be a plain address, such as https://berth.example.com")
+	case amd64+arm64 == "" || !checksumPattern.MatchString(amd64) || !checksumPattern.MatchString(arm64):
+		return nil, errors.New("the agent's checksum is missing or malformed")
+	}
+	return []string{strings.TrimRight(publicURL, "/") + protocol.PathDownload, amd64, arm64}, nil
 }

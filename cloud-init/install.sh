@@ -5,6 +5,9 @@
 # Usage: install.sh URL_UP_TO_ARCHITECTURE AMD64_SHA256 ARM64_SHA256
 set -eu
 
+# For whoever wonders where a slow boot went.
+cut -d " " -f 1 /proc/uptime >/run/berth-install-began
+
 fail() {
 	echo "berth: $*" >&2
 	exit 1
@@ -38,11 +41,13 @@ done
 chmod 755 "$draft"
 mv -f "$draft" "$agent"
 
-systemctl daemon-reload
-# On a disk that has booted before, an agent already runs with the old token.
+# systemd reads a new unit when it is first named. On a disk that has booted
+# before, an agent may already run with the old token.
 systemctl restart berth-agent.service
 systemctl enable berth-agent.service
 
+# A machine that its user set up keeps its own way in.
+[ -z "${BERTH_KEEP_SSH-}" ] || exit 0
 # Nobody holds a key to this machine. An image may lack either unit.
 for unit in ssh.socket ssh.service; do
 	systemctl disable --now "$unit" || true

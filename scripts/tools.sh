@@ -2,7 +2,7 @@
 # Installs the Debian packages that a kind of work needs and this machine lacks.
 # Without the right to, it prints the one command that does.
 #
-# Usage: tools.sh test|bench...
+# Usage: tools.sh test|vm|bench...
 set -eu
 
 PATH=$PATH:/usr/sbin:/sbin
@@ -33,6 +33,14 @@ for kind in "$@"; do
 		program xz xz-utils
 		program perl
 		program setpriv util-linux
+		;;
+	vm)
+		program qemu-system-x86_64 qemu-system-x86
+		program qemu-img qemu-utils
+		program mmdebstrap
+		program mke2fs e2fsprogs
+		program genisoimage
+		program socat
 		;;
 	bench)
 		program nginx nginx-light

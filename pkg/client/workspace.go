@@ -34,3 +34,18 @@ func (c *Client) CreateWorkspace(ctx context.Context, in protocol.WorkspaceInput
 func (c *Client) DeleteWorkspace(ctx context.Context, id string) error {
 	return c.Do(ctx, http.MethodDelete, workspacePath(id), nil, nil)
 }
+
+// StopWorkspace returns once the workspace is cut off; its disk is saved later.
+func (c *Client) StopWorkspace(ctx context.Context, id string) (protocol.Workspace, error) {
+	return call[protocol.Workspace](ctx, c, http.MethodPost, workspacePath(id)+"/stop", nil)
+}
+
+// StartWorkspace returns once the start is recorded; its machine comes later.
+func (c *Client) StartWorkspace(ctx context.Context, id string) (protocol.Workspace, error) {
+	return call[protocol.Workspace](ctx, c, http.MethodPost, workspacePath(id)+"/start", nil)
+}
+
+// Work names what is uncommitted or unpushed in a workspace.
+func (c *Client) Work(ctx context.Context, id string) (protocol.Work, error) {
+	return call[protocol.Work](ctx, c, http.MethodGet, workspacePath(id)+"/work", nil)
+}

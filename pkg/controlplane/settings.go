@@ -13,6 +13,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/golang-jwt/jwt/v5"
 )
@@ -44,12 +45,19 @@ type settings struct {
 	GitHubWebhookSecret     string `group:"GitHub App" name:"github-webhook-secret" placeholder:"SECRET" help:"Its webhook secret."`
 	GitHubWebhookSecretFile string `group:"GitHub App" name:"github-webhook-secret-file" placeholder:"FILE" help:"A file that holds it."`
 
+	IdleMinutes         int           `group:"Workspaces" default:"30" help:"Stop a workspace once unused for so long, unless its owner says otherwise; 0 for never."`
+	MaxAgeMinutes       int           `group:"Workspaces" default:"0" help:"Stop one so long after each start, unless its owner says otherwise; 0 for never."`
+	HetznerPollInterval time.Duration `group:"Workspaces" default:"3s" help:"Time between two looks at a server that is changing."`
+	E2BTemplate         string        `group:"Workspaces" name:"e2b-template" env:"BERTH_E2B_TEMPLATE" default:"base" help:"Template of E2B sandboxes."`
+
 	EgressAllowCIDRs  []netip.Prefix `group:"Gateway" name:"egress-allow-cidrs" placeholder:"CIDR" help:"Private ranges that the gateway may reach for users."`
 	SharedSecretsFile string         `group:"Gateway" placeholder:"FILE" help:"YAML that declares secrets for every user's workspaces."`
 
-	GitHubURL    string `group:"Outside services" name:"github-url" default:"https://github.com" help:"GitHub's site."`
-	GitHubAPIURL string `group:"Outside services" name:"github-api-url" default:"https://api.github.com" help:"GitHub's API."`
-	HetznerURL   string `group:"Outside services" name:"hetzner-url" default:"https://api.hetzner.cloud/v1" help:"Hetzner Cloud's API."`
+	GitHubURL     string `group:"Outside services" name:"github-url" default:"https://github.com" help:"GitHub's site."`
+	GitHubAPIURL  string `group:"Outside services" name:"github-api-url" default:"https://api.github.com" help:"GitHub's API."`
+	HetznerURL    string `group:"Outside services" name:"hetzner-url" default:"https://api.hetzner.cloud/v1" help:"Hetzner Cloud's API."`
+	E2BURL        string `group:"Outside services" name:"e2b-url" env:"BERTH_E2B_URL" default:"https://api.e2b.app" help:"E2B's API."`
+	E2BSandboxURL string `group:"Outside services" name:"e2b-sandbox-url" env:"BERTH_E2B_SANDBOX_URL" default:"https://sandbox.e2b.app" help:"Where E2B serves each sandbox's own API."`
 
 	// secretFiles are those that prepare has read.
 	secretFiles []string
@@ -71,6 +79,8 @@ func (s *settings) prepare(mode string) error {
 		checkAddress("BERTH_GITHUB_URL", &s.GitHubURL),
 		checkAddress("BERTH_GITHUB_API_URL", &s.GitHubAPIURL),
 		checkAddress("BERTH_HETZNER_URL", &s.HetznerURL),
+		checkAddress("BERTH_E2B_URL", &s.E2BURL),
+		checkAddress("BERTH_E2B_SANDBOX_URL", &s.E2BSandboxURL),
 		s.findDataDir(mode),
 	}
 	problem := func(when bool, text string) {
@@ -97,6 +107,8 @@ func (s *settings) prepare(mode string) error {
 	problem(s.WorkspaceDomain != "" && !domainPattern.MatchString(s.WorkspaceDomain), "BERTH_WORKSPACE_DOMAIN must be a bare domain, such as ws.example.com")
 	problem(s.DatabaseURL != "" && s.EncryptionKey == "", "with DATABASE_URL, set BERTH_ENCRYPTION_KEY too; make one with: openssl rand -base64 32")
 	problem((s.GitHubClientID == "") != (s.GitHubClientSecret == ""), "set both BERTH_GITHUB_CLIENT_ID and BERTH_GITHUB_CLIENT_SECRET, or neither")
+	problem(min(s.IdleMinutes, s.MaxAgeMinutes) < 0 || max(s.IdleMinutes, s.MaxAgeMinutes) > 525600, "BERTH_IDLE_MINUTES and BERTH_MAX_AGE_MINUTES must be from 0 to a year")
+	problem(s.HetznerPollInterval <= 0 || s.HetznerPollInterval > 15*time.Second, "BERTH_HETZNER_POLL_INTERVAL must be above 0 and at most 15s")
 	if s.GitHubAppKey != "" || s.GitHubAppID != "" {
 		var err error
 		s.appKey, err = jwt.ParseRSAPrivateKeyFromPEM([]byte(strings.ReplaceAll(s.GitHubAppKey, `\n`, "\n")))

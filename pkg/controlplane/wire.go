@@ -24,13 +24,14 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/identity"
 	"github.com/berth/berth/pkg/controlplane/internal/outbound"
 	"github.com/berth/berth/pkg/controlplane/internal/postgres"
+	"github.com/berth/berth/pkg/controlplane/internal/provider/e2b"
 	"github.com/berth/berth/pkg/controlplane/internal/provider/hetzner"
+	"github.com/berth/berth/pkg/controlplane/internal/provider/manual"
 	"github.com/berth/berth/pkg/controlplane/internal/relay"
 	"github.com/berth/berth/pkg/controlplane/internal/repository"
 	"github.com/berth/berth/pkg/controlplane/internal/token"
 	"github.com/berth/berth/pkg/controlplane/internal/vault"
 	"github.com/berth/berth/pkg/controlplane/internal/workspace"
-	"github.com/berth/berth/pkg/protocol"
 	"github.com/berth/berth/web"
 )
 
@@ -86,7 +87,7 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 		DB: s.db, GitHub: repositories.GitHub, AllowedUsers: s.AllowedUsers, AllowedOrgs: s.AllowedOrgs, SignedIn: repositories.Remember,
 	}
 	guard := &outbound.Guard{Opened: s.EgressAllowCIDRs}
-	credentials := &vault.Vault{DB: s.db, Ring: ring, HTTP: guard.Client(), Checks: map[string]func(context.Context, string) error{}}
+	credentials := &vault.Vault{DB: s.db, Ring: ring, HTTP: guard.Client()}
 	if s.SharedSecretsFile != "" {
 		var files []string
 		if credentials.Shared, files, err = vault.ReadShared(s.SharedSecretsFile, s.log); err != nil {
@@ -97,8 +98,9 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 	s.workspaces = &workspace.Service{
 		DB: s.db, Ring: ring, Signer: signer, Vault: credentials, Identity: s.identity, Hub: &relay.Hub{}, Log: s.log,
 		PublicURL: s.PublicURL, GitHubURL: s.GitHubURL, Domain: s.WorkspaceDomain, Repositories: repositories,
+		IdleMinutes: s.IdleMinutes, MaxAgeMinutes: s.MaxAgeMinutes, Checksums: s.agents.Checksums,
 	}
-	credentials.Changed = s.workspaces.Refresh
+	credentials.Check, credentials.Changed = s.workspaces.CheckCredential, s.workspaces.Refresh
 	gateway := &egress.Gateway{DB: s.db, Guard: guard, Audit: audit.NewBatch(s.db), Approvals: &approval.Desk{DB: s.db}, Scope: s.workspaces.Scope}
 	gateway.Start()
 	s.workspaces.Gateway = gateway
@@ -116,7 +118,7 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 		}
 		s.AllowedOrigins = append(s.AllowedOrigins, fmt.Sprint("http://localhost:", listening.Port))
 	}
-	if err := s.addCloudProviders(ctx, credentials); err != nil {
+	if err := s.addProviders(ctx); err != nil {
 		return nil, err
 	}
 	if err := s.startJobs(ctx); err != nil {
@@ -155,17 +157,21 @@ func (s *server) github() *github.Client {
 	})
 }
 
-func (s *server) addCloudProviders(ctx context.Context, credentials *vault.Vault) error {
+func (s *server) addProviders(ctx context.Context) error {
 	installation, err := postgres.Installation(ctx, s.db)
 	if err != nil {
 		return err
 	}
-	cloud := hetzner.New(hetzner.Config{
-		APIURL: s.HetznerURL, PublicURL: s.PublicURL, Installation: installation,
-		Client: outbound.Service(s.HetznerURL), Checksums: s.agents.Checksums,
-	})
-	credentials.Checks[protocol.KindHetzner] = cloud.CheckToken
-	s.workspaces.Providers = append(s.workspaces.Providers, cloud)
+	s.workspaces.Providers = append(s.workspaces.Providers,
+		hetzner.New(hetzner.Config{
+			APIURL: s.HetznerURL, PublicURL: s.PublicURL, Installation: installation,
+			Client: outbound.Service(s.HetznerURL), PollInterval: s.HetznerPollInterval, Checksums: s.agents.Checksums,
+		}),
+		e2b.Provider{Config: e2b.Config{
+			APIURL: s.E2BURL, SandboxURL: s.E2BSandboxURL, Template: s.E2BTemplate, PublicURL: s.PublicURL, Installation: installation,
+			Client: outbound.Service(s.E2BURL, s.E2BSandboxURL), Checksum: s.agents.Checksum,
+		}},
+		manual.Provider{})
 	return nil
 }
 

@@ -5,6 +5,7 @@ package protocol
 const (
 	PathJWKS       = "/.well-known/jwks.json"
 	PathDownload   = "/download/vmagent-linux-" // GET, + "amd64" or "arm64"; + ".sha256" for its checksum
+	PathInstall    = "/download/install.sh"     // GET: the script that an install command runs
 	PathBootstrap  = "/api/bootstrap/"          // POST, + the token: Redemption → Enrolment
 	PathCallback   = "/api/agent"
 	PathChallenge  = PathCallback + "/challenge"  // POST: ChallengeInput → Challenge
@@ -24,6 +25,8 @@ const (
 const (
 	AgentPathShell     = "/shell"     // GET: WebSocket; the public route's query, less the token
 	AgentPathTerminals = "/terminals" // GET: List[Terminal]; + "/{id}": PATCH TerminalInput, DELETE
+	AgentPathActivity  = "/activity"  // GET: Activity
+	AgentPathWork      = "/work"      // GET: Work
 	AgentPathRefresh   = "/refresh"   // POST: the Assignment has changed; answers once it is applied
 )
 
@@ -91,6 +94,10 @@ type Assignment struct {
 	// AllowedHosts only helps an agent catch clients that ignore its proxy. The control plane decides.
 	AllowedHosts []string   `json:"allowedHosts,omitempty"`
 	GitLogins    []GitLogin `json:"gitLogins,omitempty"`
+
+	Agents      []string          `json:"agents,omitempty"`
+	DotfilesURL string            `json:"dotfilesUrl,omitempty"`
+	Checksums   map[string]string `json:"checksums,omitempty" doc:"The SHA-256 of the agent that the control plane serves, by architecture."`
 }
 
 // GitLogin is what git answers when a host asks for a password.

@@ -5,6 +5,7 @@ import "time"
 // Kinds of credential.
 const (
 	KindHetzner  = "hetzner"
+	KindE2B      = "e2b"
 	KindSecret   = "secret"
 	KindVariable = "variable"
 )
@@ -48,7 +49,7 @@ type OAuthRefresh struct {
 
 // CredentialInput creates or replaces a credential.
 type CredentialInput struct {
-	Kind  string `json:"kind" enum:"hetzner,secret,variable"`
+	Kind  string `json:"kind" enum:"hetzner,e2b,secret,variable"`
 	Value string `json:"value,omitempty" maxLength:"16384" doc:"Surrounding whitespace is dropped."`
 	Binding
 	OAuth *OAuthRefresh `json:"oauth,omitempty"`
@@ -57,7 +58,7 @@ type CredentialInput struct {
 // Credential describes a stored credential. Its value is never returned.
 type Credential struct {
 	Name string `json:"name"`
-	Kind string `json:"kind" enum:"hetzner,secret,variable"`
+	Kind string `json:"kind" enum:"hetzner,e2b,secret,variable"`
 	Binding
 	Placeholder string    `json:"placeholder,omitempty" doc:"What a secret's variable holds in a workspace."`
 	Refreshes   bool      `json:"refreshes,omitempty" doc:"It is an OAuth token that Berth renews."`

@@ -30,6 +30,11 @@ type WorkspaceInput struct {
 	Credentials  []string `json:"credentials,omitzero" maxItems:"200" doc:"The names of those that it gets. If left out, all of its owner's."`
 	Egress       string   `json:"egress,omitempty" enum:"open,allowlist" doc:"By default, open."`
 	AllowedHosts []string `json:"allowedHosts,omitempty" maxItems:"200" doc:"For allowlist: HOST or *.DOMAIN, on ports 80 and 443, or either with :PORT."`
+
+	Agents        []string `json:"agents,omitempty" maxItems:"2" uniqueItems:"true" enum:"claude,codex" doc:"Coding agents to install."`
+	Dotfiles      string   `json:"dotfiles,omitempty" maxLength:"512" doc:"A repository of dotfiles to install, written like repository."`
+	IdleMinutes   *int     `json:"idleMinutes,omitempty" minimum:"0" maximum:"43200" doc:"Stop it once unused for so long; 0 for never. The operator sets the default."`
+	MaxAgeMinutes *int     `json:"maxAgeMinutes,omitempty" minimum:"0" maximum:"525600" doc:"Stop it so long after each start, even if it is in use; 0 for never."`
 }
 
 // WorkspaceChange alters a workspace. A field left out stays as it is.
@@ -37,6 +42,8 @@ type WorkspaceChange struct {
 	Credentials    []string `json:"credentials,omitzero" maxItems:"200"`
 	AllCredentials bool     `json:"allCredentials,omitempty" doc:"Go back to giving it all of its owner's."`
 	AllowedHosts   []string `json:"allowedHosts,omitzero" maxItems:"200"`
+	IdleMinutes    *int     `json:"idleMinutes,omitempty" minimum:"0" maximum:"43200"`
+	MaxAgeMinutes  *int     `json:"maxAgeMinutes,omitempty" minimum:"0" maximum:"525600"`
 }
 
 // Workspace is a machine with a checkout on it.
@@ -60,6 +67,17 @@ type Workspace struct {
 	Credentials  []string `json:"credentials,omitzero" doc:"Left out if it gets all of its owner's. Shown to the owner alone."`
 	Egress       string   `json:"egress" enum:"open,allowlist"`
 	AllowedHosts []string `json:"allowedHosts,omitempty"`
+
+	IdleMinutes   int        `json:"idleMinutes"`
+	MaxAgeMinutes int        `json:"maxAgeMinutes"`
+	StopsAt       *time.Time `json:"stopsAt,omitempty" doc:"A warning: it is about to be stopped, for being idle or for its age."`
+	CanKeepAwake  bool       `json:"canKeepAwake,omitempty" doc:"That stop is for being idle, and can be put off."`
+	CanStop       bool       `json:"canStop"`
+	CanStart      bool       `json:"canStart"`
+
+	Price          Price   `json:"price,omitzero" doc:"Of its server, while it has one."`
+	Cost           float64 `json:"cost,omitempty" doc:"So far, in the price's currency."`
+	InstallCommand string  `json:"installCommand,omitempty" doc:"For the manual provider, and only in the reply that made it: run it on the machine."`
 }
 
 // Statuses of a set-up step.
@@ -90,6 +108,8 @@ type Provider struct {
 	CredentialKind string `json:"credentialKind,omitempty" doc:"The kind of credential that it needs, if any."`
 	Ready          bool   `json:"ready" doc:"The caller has that credential."`
 	Notice         string `json:"notice,omitempty"`
+	IdleMinutes    int    `json:"idleMinutes" doc:"The default for its workspaces."`
+	MaxAgeMinutes  int    `json:"maxAgeMinutes" doc:"Likewise."`
 }
 
 // Offer is one type of machine in one location, from a provider's live catalogue.
@@ -100,6 +120,7 @@ type Offer struct {
 	DiskGB       int     `json:"diskGb"`
 	Architecture string  `json:"architecture" enum:"amd64,arm64"`
 	Location     string  `json:"location"`
+	Zone         string  `json:"zone" doc:"If the location sells out, another in this zone is tried."`
 	City         string  `json:"city"`
 	Available    bool    `json:"available" doc:"False while it is sold out."`
 	HourlyPrice  float64 `json:"hourlyPrice" doc:"With VAT and the public address."`

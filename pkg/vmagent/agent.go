@@ -5,21 +5,24 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"net"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/berth/berth/pkg/protocol"
 	"github.com/berth/berth/pkg/vmagent/internal/account"
+	"github.com/berth/berth/pkg/vmagent/internal/activity"
 	"github.com/berth/berth/pkg/vmagent/internal/machine"
 	"github.com/berth/berth/pkg/vmagent/internal/proxy"
 	"github.com/berth/berth/pkg/vmagent/internal/server"
 	"github.com/berth/berth/pkg/vmagent/internal/setup"
 	"github.com/berth/berth/pkg/vmagent/internal/terminal"
+	"github.com/berth/berth/pkg/vmagent/internal/update"
 	"github.com/berth/berth/pkg/vmagent/internal/uplink"
 )
 
@@ -35,7 +38,11 @@ type agent struct {
 	server   *server.Server
 	proxy    *proxy.Proxy
 	// machine is nil without --system.
-	machine *machine.Machine
+	machine  *machine.Machine
+	activity activity.Meter
+	updater  update.Updater
+	// latest is the checksum of the agent that the control plane serves.
+	latest atomic.Pointer[string]
 
 	// refreshing keeps an older assignment from being applied after a newer one.
 	refreshing sync.Mutex
@@ -46,28 +53,40 @@ type agent struct {
 	markConnected func()
 }
 
-// serve runs the agent until ctx ends or it can go no further.
+// serve runs the agent, and then any newer one, until ctx ends or it can go no further.
 func serve(ctx context.Context, s settings, log *slog.Logger) (err error) {
 	a := &agent{settings: s, log: log}
 	if a.link, err = uplink.Enrol(ctx, s.url, s.token, s.stateDir, log); err != nil {
 		return err
 	}
+	a.updater.Download = a.link.Download
 	if s.system {
+		a.updater.Dir = systemUpdateDir
 		a.user, err = account.System(ctx)
 	} else {
+		a.updater.Dir, a.activity.Root = s.stateDir, s.stateDir
 		a.user, err = account.Contained(s.stateDir)
 	}
-	if err != nil {
-		return err
+	if err == nil {
+		err = a.assemble(ctx)
 	}
-	if a.proxy, err = proxy.Start(s.stateDir, a.link.Egress); err != nil {
+	if errors.Is(err, errUpdate) {
+		log.Info("updating")
+		err = a.updater.Become()
+	}
+	return err
+}
+
+// assemble starts the parts, runs them, and stops them.
+func (a *agent) assemble(ctx context.Context) (err error) {
+	if a.proxy, err = proxy.Start(a.settings.stateDir, a.link.Egress, a.activity.Touch); err != nil {
 		return err
 	}
 	defer a.proxy.Close()
 	if err := a.proxy.WriteRoots(a.user.Shared()); err != nil {
-		log.Warn("could not write the trusted roots", "error", err)
+		a.log.Warn("could not write the trusted roots", "error", err)
 	}
-	if s.system {
+	if a.settings.system {
 		if a.machine, err = machine.Manage(a.proxy, a.user.UID()); err != nil {
 			return err
 		}
@@ -76,25 +95,28 @@ func serve(ctx context.Context, s settings, log *slog.Logger) (err error) {
 	a.server = &server.Server{
 		Terminals: terminal.NewSet(func() *exec.Cmd { return a.user.Shell(a.checkout) }),
 		Verifier:  server.NewVerifier(a.link.WorkspaceID(), a.link.Keys),
-		Refresh:   a.Refresh,
-		Log:       log,
+		Refresh:   a.Refresh, User: a.user, Activity: &a.activity, Log: a.log,
 	}
 	return a.run(ctx)
 }
 
 func (a *agent) run(ctx context.Context) error {
-	ctx, stop := context.WithCancel(ctx)
+	ctx, stop := context.WithCancelCause(ctx)
 	// The tunnel outlives ctx for long enough to carry the exit frames.
 	linked, disconnect := context.WithCancel(context.WithoutCancel(ctx))
 	connected := make(chan struct{})
 	a.markConnected = sync.OnceFunc(func() { close(connected) })
 
 	var workers sync.WaitGroup
+	workers.Go(func() { a.activity.Run(ctx) })
 	workers.Go(func() {
 		// Set-up waits for the tunnel, so that all of it happens in view.
 		select {
 		case <-connected:
-			a.plan.Run(ctx)
+			a.updater.Confirm()
+			if a.plan.Run(ctx); a.awaitUpdate(ctx) {
+				stop(errUpdate)
+			}
 		case <-ctx.Done():
 		}
 	})
@@ -104,10 +126,9 @@ func (a *agent) run(ctx context.Context) error {
 		a.server.Drain(farewell)
 		disconnect()
 	})
-	err := a.link.Run(linked, a)
-	stop()
+	stop(a.link.Run(linked, a))
 	workers.Wait()
-	return err
+	return context.Cause(ctx)
 }
 
 func (a *agent) Refresh(ctx context.Context) error {
@@ -126,6 +147,7 @@ func (a *agent) Refresh(ctx context.Context) error {
 
 func (a *agent) apply(ctx context.Context, assignment protocol.Assignment) {
 	a.server.Verifier.SetIssuer(assignment.Issuer)
+	a.latest.Store(new(assignment.Checksums[runtime.GOARCH]))
 	a.proxy.Apply(assignment)
 	err := a.user.Apply(assignment, a.proxy.Environment(a.user.Shared()))
 	if a.machine != nil {
@@ -138,21 +160,7 @@ func (a *agent) apply(ctx context.Context, assignment protocol.Assignment) {
 	if a.plan != nil {
 		return
 	}
-	var steps []setup.Step
-	if a.settings.system {
-		steps = append(steps, setup.InstallTools(), setup.Step{
-			Name: "trust", Title: "Trust the gateway", Essential: true, Timeout: 5 * time.Minute,
-			Needed: func() bool { return !a.machine.Settled() },
-			Run: func(ctx context.Context, _ io.Writer) error {
-				return errors.Join(a.machine.Settle(ctx), a.proxy.WriteRoots(a.user.Shared()))
-			},
-		})
-	}
-	if assignment.CloneURL != "" {
-		a.checkout = setup.CheckoutDir(a.user.Home(), assignment.CloneURL)
-		steps = append(steps, setup.Clone(a.user, assignment.CloneURL, assignment.Branch))
-	}
-	a.plan = setup.NewPlan(filepath.Join(a.settings.stateDir, "setup.json"), steps, a.log)
+	a.plan = setup.NewPlan(filepath.Join(a.settings.stateDir, "setup.json"), a.steps(assignment), a.log)
 }
 
 func (a *agent) Serve(tunnel net.Listener) error {

@@ -70,8 +70,26 @@ func TestBrowserTerminalOutlivesWebGL(t *testing.T) {
 
 func TestBrowserBindsASecretAndApprovesItsUse(t *testing.T) {
 	t.Parallel()
-	api := harness.HTTPS(t, demanding("the-real-value", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "accepted") })))
+	api := harness.HTTPS(t, harness.Demanding("the-real-value", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "accepted") })))
 	spec{name: "secrets", given: map[string]string{"api": api}}.run(t, harness.Dev(t, harness.OpenLoopback))
+}
+
+func TestBrowserStopsAndStartsAWorkspaceAndShowsItsCost(t *testing.T) {
+	t.Parallel()
+	berth := harness.Dev(t)
+	user, in := berth.Developer(), hetzner("app")
+	user.AddHetznerToken("project")
+	in.Repository = gitserver.New(t).AddRepository("app", nil)
+	user.Launch(in)
+	spec{name: "lifecycle", cues: map[string]func(){
+		"warn": func() { berth.SQL(`UPDATE workspaces SET stops_at = now() + interval '5 minutes'`) },
+		"stray": func() {
+			berth.Machines.KeepDormant()
+			orderBehindItsBack(t, berth, "forgotten", map[string]string{"berth-installation": berth.Hetzner.Servers()[0].Labels["berth-installation"]})
+			survey(t, user)
+		},
+	}}.run(t, berth)
+	equal(t, "servers", len(berth.Hetzner.Servers()), 1)
 }
 
 // spec is the Playwright file web/e2e/NAME.spec.ts, and what a test has set up for it.

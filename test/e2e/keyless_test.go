@@ -27,27 +27,14 @@ func localWorkspace(name string) protocol.WorkspaceInput {
 	return protocol.WorkspaceInput{Name: name, Provider: "local"}
 }
 
-// demanding serves next to those who have the key, as a bearer, a token or a Basic password.
-func demanding(key string, next http.Handler) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		_, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		if _, password, _ := r.BasicAuth(); token != key && password != key {
-			w.Header().Set("WWW-Authenticate", `Basic realm="test"`)
-			http.Error(w, "who?", http.StatusUnauthorized)
-			return
-		}
-		next.ServeHTTP(w, r)
-	})
-}
-
 func TestRealClientsUseAKeyThatIsNowhereOnTheMachine(t *testing.T) {
 	t.Parallel()
 	harness.RequireIsolation(t)
 	key := "sk-" + rand.Text() + "/+="
 	git := gitserver.New(t)
 	git.AddRepository("app", map[string]string{"README": "private\n"})
-	gitHost := harness.HTTPS(t, demanding(key, git.Handler))
-	api := harness.HTTPS(t, demanding(key, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+	gitHost := harness.HTTPS(t, harness.Demanding(key, git.Handler))
+	api := harness.HTTPS(t, harness.Demanding(key, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprintf(w, `{"accepted":%q}`, key)
 	})))
 

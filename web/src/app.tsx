@@ -3,6 +3,7 @@ import { Route, Switch } from "wouter";
 import { MeContext } from "./account/me";
 import { SignInPage } from "./account/sign-in-page";
 import { meQuery } from "./api/account";
+import { SpendPage } from "./billing/spend-page";
 import { CredentialsPage } from "./credentials/credentials-page";
 import { SecretPage } from "./credentials/secret-page";
 import { NotFoundPage } from "./layout/not-found-page";
@@ -30,6 +31,7 @@ export function App({ signInError }: { signInError?: string }) {
         <Route path="/workspaces/:id">{({ id }) => <WorkspacePage key={id} id={id} />}</Route>
         <Route path="/credentials" component={CredentialsPage} />
         <Route path="/credentials/:name">{({ name }) => <SecretPage name={name} />}</Route>
+        <Route path="/spend" component={SpendPage} />
         <Route component={NotFoundPage} />
       </Switch>
     </MeContext>

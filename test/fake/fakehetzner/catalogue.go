@@ -83,6 +83,7 @@ func (s *Server) getPricing(*call) reply {
 	}
 	return reply{http.StatusOK, schema.PricingGetResponse{Pricing: schema.Pricing{
 		Currency:   "EUR",
+		Image:      schema.PricingImage{PricePerGBMonth: price(0.011)},
 		VATRate:    "19.000000",
 		PrimaryIPs: []schema.PricingPrimaryIP{addresses("ipv4", addressMonthly), addresses("ipv6", 0)},
 		ServerTypes: convert(s.types, func(t schema.ServerType) schema.PricingServerType {

@@ -40,6 +40,9 @@ type Server struct {
 	machines  []*Machine
 	firewalls []*Firewall
 	keys      []*SSHKey
+	snapshots []*Snapshot
+	hardware  Hardware
+	chaos     func() *mishap
 	requests  map[string]int // by route; has an entry for each
 	mishaps   map[string][]mishap
 	onCreate  func(Machine)
@@ -87,21 +90,28 @@ func New(t testing.TB) *Server {
 		mishaps:  map[string][]mishap{},
 	}
 	for route, handle := range map[string]func(*call) reply{
-		"GET /locations":         listLocations,
-		"GET /server_types":      s.listServerTypes,
-		"GET /pricing":           s.getPricing,
-		"GET /actions":           listActions,
-		"GET /actions/{id}":      getAction,
-		"GET /servers":           s.listServers,
-		"POST /servers":          s.createServer,
-		"GET /servers/{id}":      s.getServer,
-		"DELETE /servers/{id}":   s.deleteServer,
-		"GET /firewalls":         s.listFirewalls,
-		"POST /firewalls":        s.createFirewall,
-		"DELETE /firewalls/{id}": s.deleteFirewall,
-		"GET /ssh_keys":          s.listKeys,
-		"POST /ssh_keys":         s.createKey,
-		"DELETE /ssh_keys/{id}":  s.deleteKey,
+		"GET /locations":                          listLocations,
+		"GET /server_types":                       s.listServerTypes,
+		"GET /pricing":                            s.getPricing,
+		"GET /actions":                            listActions,
+		"GET /actions/{id}":                       getAction,
+		"GET /servers":                            s.listServers,
+		"POST /servers":                           s.createServer,
+		"GET /servers/{id}":                       s.getServer,
+		"DELETE /servers/{id}":                    s.deleteServer,
+		"POST /servers/{id}/actions/shutdown":     s.power("shutdown_server", "off"),
+		"POST /servers/{id}/actions/poweroff":     s.power("stop_server", "off"),
+		"POST /servers/{id}/actions/poweron":      s.power("start_server", "running"),
+		"POST /servers/{id}/actions/create_image": s.createSnapshot,
+		"GET /images":                             s.listSnapshots,
+		"GET /images/{id}":                        s.getSnapshot,
+		"DELETE /images/{id}":                     s.deleteSnapshot,
+		"GET /firewalls":                          s.listFirewalls,
+		"POST /firewalls":                         s.createFirewall,
+		"DELETE /firewalls/{id}":                  s.deleteFirewall,
+		"GET /ssh_keys":                           s.listKeys,
+		"POST /ssh_keys":                          s.createKey,
+		"DELETE /ssh_keys/{id}":                   s.deleteKey,
 	} {
 		s.route(route, handle)
 	}
@@ -145,6 +155,11 @@ func (s *Server) serve(route string, c *call, header http.Header, handle func(*c
 	}
 	if c.Method != http.MethodGet && grant.access == ReadOnly {
 		return refuse(http.StatusForbidden, "forbidden", "not allowed because token is readonly"), false
+	}
+	if s.chaos != nil {
+		if m := s.chaos(); m != nil {
+			s.mishaps[route] = append(s.mishaps[route], *m)
+		}
 	}
 	if queue := s.mishaps[route]; len(queue) > 0 {
 		s.mishaps[route] = queue[1:]

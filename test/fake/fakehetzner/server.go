@@ -23,11 +23,13 @@ type Machine struct {
 	ServerType string
 	Location   string
 	Image      string
-	UserData   string
-	SSHKeys    []int64
-	Firewalls  []int64
-	IPv4       bool
-	Protected  bool
+	// Snapshot is the one that it was made from, if any.
+	Snapshot  int64
+	UserData  string
+	SSHKeys   []int64
+	Firewalls []int64
+	IPv4      bool
+	Protected bool
 	// RootPassword is set if Hetzner would have mailed one.
 	RootPassword string
 }
@@ -43,6 +45,9 @@ func (s *Server) viewServer(m *Machine) schema.Server {
 		ID: m.ID, Name: m.Name, Labels: m.Labels, Created: m.Created, Status: m.Status,
 		Image:      &schema.Image{Name: &m.Image, Type: "system", Status: "available"},
 		Protection: schema.ServerProtection{Delete: m.Protected, Rebuild: m.Protected},
+	}
+	if m.Status == "running" && s.hardware != nil && s.hardware.IsOff(m.ID) {
+		m.Status, view.Status = "off", "off"
 	}
 	view.ServerType, _ = s.serverType(schema.IDOrName{Name: m.ServerType})
 	view.Location, _ = location(m.Location)
@@ -100,7 +105,7 @@ func (s *Server) review(c *call, order schema.ServerCreateRequest) (*Machine, *r
 		return nil, new(invalid("name", "Name must be a valid hostname."))
 	case len(order.UserData) > maxUserData:
 		return nil, new(invalid("user_data", "Length must be between 0 and 32768."))
-	case !slices.Contains(images, order.Image.Name):
+	case !slices.Contains(images, order.Image.Name) && !slices.ContainsFunc(within(c, s.snapshots), func(i *Snapshot) bool { return i.ID == order.Image.ID && i.Available }):
 		return nil, new(invalid("image", "Image not found."))
 	case !typeExists:
 		return nil, new(invalid("server_type", "Server type not found."))
@@ -126,7 +131,7 @@ func (s *Server) review(c *call, order schema.ServerCreateRequest) (*Machine, *r
 	}
 	return &Machine{
 		Resource: common, Status: "initializing", ServerType: serverType.Name, Location: where.Name,
-		Image: order.Image.Name, UserData: order.UserData, SSHKeys: order.SSHKeys, Firewalls: firewalls,
+		Image: order.Image.Name, Snapshot: order.Image.ID, UserData: order.UserData, SSHKeys: order.SSHKeys, Firewalls: firewalls,
 		IPv4: order.PublicNet == nil || order.PublicNet.EnableIPv4,
 	}, nil
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/berth/berth/test/fake/fakee2b"
 	"github.com/berth/berth/test/fake/fakegithub"
 	"github.com/berth/berth/test/fake/fakehetzner"
 )
@@ -27,6 +28,7 @@ type Berth struct {
 	DataDir string
 	GitHub  *fakegithub.Server
 	Hetzner *fakehetzner.Server
+	E2B     *fakee2b.Server
 	// Machines runs a real agent for each server that the fake Hetzner is asked for.
 	Machines *Machines
 
@@ -62,12 +64,13 @@ func New(t testing.TB, command string, settings ...string) *Berth {
 	address := FreeAddress()
 	b := &Berth{
 		URL: "http://" + address, DataDir: filepath.Join(t.TempDir(), "data"),
-		GitHub: fakegithub.New(t), Hetzner: fakehetzner.New(t),
+		GitHub: fakegithub.New(t), Hetzner: fakehetzner.New(t), E2B: fakee2b.New(t),
 		t: t, command: command, env: map[string]string{}, log: &Transcript{},
 	}
 	b.Machines = newMachines(t, b.Hetzner)
 	b.Set("BERTH_LISTEN="+address, "BERTH_DATA_DIR="+b.DataDir, "BERTH_LOG_LEVEL=debug", "GORACE=atexit_sleep_ms=0",
 		"BERTH_GITHUB_URL="+b.GitHub.URL, "BERTH_GITHUB_API_URL="+b.GitHub.APIURL, "BERTH_HETZNER_URL="+b.Hetzner.URL,
+		"BERTH_HETZNER_POLL_INTERVAL=100ms", "BERTH_E2B_URL="+b.E2B.URL, "BERTH_E2B_SANDBOX_URL="+b.E2B.URL,
 		"BERTH_GITHUB_CLIENT_ID="+b.GitHub.ClientID, "BERTH_GITHUB_CLIENT_SECRET="+b.GitHub.ClientSecret)
 	b.Set(append(homeEnv(), "SSL_CERT_FILE="+CAFile())...)
 	b.Set(settings...)

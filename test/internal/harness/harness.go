@@ -19,7 +19,10 @@ import (
 )
 
 // patience bounds every wait. It is reached only when a test is about to fail.
-const patience = 90 * time.Second
+var patience = 90 * time.Second
+
+// BePatient is for a TestMain whose machines are emulated.
+func BePatient() { patience = 10 * time.Minute }
 
 // scratch holds what the tests of one run share.
 var scratch string
@@ -31,8 +34,8 @@ func Main(m *testing.M) {
 			panic(err)
 		}
 		isolated = true
-		defer stopDatabaseHost()
 		m.Run()
+		stopDatabaseHost()
 		return
 	}
 	os.Exit(prepareAndRun(m))

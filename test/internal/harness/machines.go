@@ -2,10 +2,12 @@ package harness
 
 import (
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/berth/berth/test/fake/fakehetzner"
@@ -16,8 +18,12 @@ var enrolmentPattern = regexp.MustCompile(`BERTH_(URL|BOOTSTRAP_TOKEN)=\S+`)
 // Machines stands in for cloud-init: it starts a real agent, without --system,
 // with the address and token that it finds in a new server's user-data.
 type Machines struct {
+	// IgnoreButton has servers not shut down when asked.
+	IgnoreButton atomic.Bool
+
 	t   testing.TB
 	dir string
+	off sync.Map
 
 	mu      sync.Mutex
 	env     []string
@@ -27,7 +33,13 @@ type Machines struct {
 
 func newMachines(t testing.TB, cloud *fakehetzner.Server) *Machines {
 	m := &Machines{t: t, dir: t.TempDir(), agents: map[int64]*Process{}}
-	cloud.OnCreate(m.boot)
+	cloud.SetHardware(m)
+	cloud.OnCreate(func(server fakehetzner.Machine) {
+		if server.Snapshot != 0 {
+			m.CopyDisk(server.Snapshot, server.ID)
+		}
+		m.PowerOn(server)
+	})
 	cloud.OnDelete(func(server fakehetzner.Machine) {
 		if agent := m.Agent(server.ID); agent != nil {
 			agent.Stop()
@@ -36,7 +48,7 @@ func newMachines(t testing.TB, cloud *fakehetzner.Server) *Machines {
 	t.Cleanup(func() {
 		m.KeepDormant()
 		for _, agent := range m.agents {
-			if agent.Stop(); t.Failed() {
+			if agent.Stop(); t.Failed() && len(m.agents) < 10 {
 				t.Logf("an agent said:\n%s", agent.output.Tail())
 			}
 		}
@@ -49,6 +61,13 @@ func (m *Machines) KeepDormant() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.dormant = true
+}
+
+// Wake undoes KeepDormant.
+func (m *Machines) Wake() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.dormant = false
 }
 
 // Set adds variables to the environment of later agents.
@@ -73,10 +92,43 @@ func (m *Machines) StateDir(serverID int64) string {
 // Reboot cuts a server's power and starts it again.
 func (m *Machines) Reboot(server fakehetzner.Machine) {
 	m.Agent(server.ID).Kill()
-	m.boot(server)
+	m.PowerOn(server)
 }
 
-func (m *Machines) boot(server fakehetzner.Machine) {
+// PressButton implements fakehetzner.Hardware.
+func (m *Machines) PressButton(serverID int64) {
+	if !m.IgnoreButton.Load() {
+		m.CutPower(serverID)
+	}
+}
+
+// CutPower implements fakehetzner.Hardware.
+func (m *Machines) CutPower(serverID int64) {
+	if agent := m.Agent(serverID); agent != nil {
+		agent.Kill()
+	}
+	m.off.Store(serverID, true)
+}
+
+// IsOff implements fakehetzner.Hardware.
+func (m *Machines) IsOff(serverID int64) bool {
+	_, off := m.off.Load(serverID)
+	return off
+}
+
+// CopyDisk implements fakehetzner.Hardware. A snapshot's disk is kept like a server's.
+func (m *Machines) CopyDisk(from, to int64) {
+	if err := os.MkdirAll(m.StateDir(from), 0o700); err != nil {
+		m.t.Error(err)
+	}
+	if output, err := exec.Command("cp", "-a", m.StateDir(from), m.StateDir(to)).CombinedOutput(); err != nil {
+		m.t.Errorf("%v: %s", err, output)
+	}
+}
+
+// PowerOn implements fakehetzner.Hardware.
+func (m *Machines) PowerOn(server fakehetzner.Machine) {
+	m.off.Delete(server.ID)
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.dormant {
@@ -92,6 +144,9 @@ func (m *Machines) boot(server fakehetzner.Machine) {
 }
 
 // BootstrapToken returns the one in a server's user-data.
-func BootstrapToken(server fakehetzner.Machine) string {
-	return regexp.MustCompile(`BERTH_BOOTSTRAP_TOKEN=(\S+)`).FindStringSubmatch(server.UserData)[1]
+func BootstrapToken(server fakehetzner.Machine) string { return TokenIn(server.UserData) }
+
+// TokenIn returns the bootstrap token in user-data or an install command.
+func TokenIn(text string) string {
+	return regexp.MustCompile(`BERTH_BOOTSTRAP_TOKEN=(\S+)`).FindStringSubmatch(text)[1]
 }

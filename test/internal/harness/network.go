@@ -19,6 +19,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -54,7 +55,7 @@ func runIsolated() (status int, ran bool) {
 }
 
 // hosts gives loopback some names, as many clients send no loopback address to a proxy.
-const hosts = "127.0.0.1 localhost api.berth.test\n::1 ip6-localhost\n"
+const hosts = "127.0.0.1 localhost api.berth.test cp.berth.test git.berth.test nodejs.org archive.ubuntu.com api.anthropic.com api.openai.com\n"
 
 // furnishNetwork runs in the new namespaces.
 func furnishNetwork() error {
@@ -86,7 +87,7 @@ func RequireIsolation(t testing.TB) {
 	}
 }
 
-// CAFile is a certificate for localhost, 127.0.0.1 and *.berth.test, and its own
+// CAFile is a certificate for 127.0.0.1 and the names in hosts, and its own
 // issuer. Every control plane of the tests trusts it.
 func CAFile() string { return filepath.Join(scratch, "ca.pem") }
 
@@ -101,7 +102,7 @@ func writeCA() error {
 	template := &x509.Certificate{
 		Subject: pkix.Name{CommonName: "Berth test"}, NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(24 * time.Hour),
 		IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign | x509.KeyUsageDigitalSignature,
-		DNSNames: []string{"localhost", "*.berth.test"}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
+		DNSNames: append(strings.Fields(hosts)[1:], "*.berth.test"), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
 	}
 	certificate, certificateErr := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
 	private, keyErr := x509.MarshalPKCS8PrivateKey(key)
@@ -113,7 +114,13 @@ func writeCA() error {
 // HTTPS serves a handler with that certificate until the test ends, and returns its URL.
 func HTTPS(t testing.TB, handler http.Handler) string {
 	t.Helper()
-	server := httptest.NewUnstartedServer(handler)
+	return HTTPSAt(t, "127.0.0.1:0", handler)
+}
+
+// HTTPSAt is HTTPS at a chosen address.
+func HTTPSAt(t testing.TB, address string, handler http.Handler) string {
+	t.Helper()
+	server := &httptest.Server{Listener: Must(net.Listen("tcp", address))(t), Config: &http.Server{Handler: handler}}
 	server.TLS = &tls.Config{
 		Certificates: []tls.Certificate{Must(tls.LoadX509KeyPair(CAFile(), KeyFile()))(t)}, NextProtos: []string{"h2", "http/1.1"},
 	}
@@ -137,4 +144,17 @@ func (s *Shell) Proxied(http2 bool) *http.Client {
 	}
 	s.t.Cleanup(transport.CloseIdleConnections)
 	return &http.Client{Transport: transport, Timeout: patience, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+}
+
+// Demanding serves next to those who have the key, as a bearer, a token or a Basic password.
+func Demanding(key string, next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		_, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+		if _, password, _ := r.BasicAuth(); token != key && password != key {
+			w.Header().Set("WWW-Authenticate", `Basic realm="test"`)
+			http.Error(w, "who?", http.StatusUnauthorized)
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
 }

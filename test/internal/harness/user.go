@@ -148,6 +148,45 @@ func (u *User) Await(id, verb string, holds func(protocol.Workspace) bool) (w pr
 	return w
 }
 
+// AwaitStatus waits until a workspace has that status, and nothing is under way.
+func (u *User) AwaitStatus(id, status string) protocol.Workspace {
+	u.t.Helper()
+	return u.Await(id, "be "+status, func(w protocol.Workspace) bool { return w.Status == status && (w.CanStart || w.CanStop) })
+}
+
+// AwaitSetup waits until the step of that name has ended, and returns all the steps by name.
+func (u *User) AwaitSetup(id, last string) map[string]protocol.Step {
+	u.t.Helper()
+	steps := map[string]protocol.Step{}
+	u.Await(id, "finish "+last, func(w protocol.Workspace) bool {
+		for _, step := range w.Steps {
+			steps[step.Name] = step
+		}
+		return !steps[last].FinishedAt.IsZero()
+	})
+	return steps
+}
+
+// Stop stops a workspace and waits until it has.
+func (u *User) Stop(id string) protocol.Workspace {
+	u.t.Helper()
+	Must(u.StopWorkspace(u.t.Context(), id))(u.t)
+	return u.AwaitStatus(id, protocol.StatusStopped)
+}
+
+// Resume starts a workspace and waits until it runs.
+func (u *User) Resume(id string) protocol.Workspace {
+	u.t.Helper()
+	return u.AwaitRunning(Must(u.StartWorkspace(u.t.Context(), id))(u.t).ID)
+}
+
+// Call makes a JSON call that must succeed.
+func Call[T any](u *User, method, path string, in any) (out T) {
+	u.t.Helper()
+	Check(u.t, u.Do(u.t.Context(), method, path, in, &out))
+	return out
+}
+
 // Remove deletes a workspace and waits until it is gone.
 func (u *User) Remove(id string) {
 	u.t.Helper()

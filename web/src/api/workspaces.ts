@@ -1,13 +1,13 @@
-import { infiniteQueryOptions, queryOptions } from "@tanstack/react-query";
+import { infiniteQueryOptions, queryOptions, skipToken } from "@tanstack/react-query";
 import { cache, poll } from "./cache";
 import { api, body, hasStatus, type Schemas } from "./client";
 
 export type Workspace = Schemas["Workspace"];
 export type Step = Schemas["Step"];
 
-function isChanging({ status, connected, steps }: Workspace): boolean {
-  if (status === "stopped" || status === "failed") return false;
-  return status !== "running" || !connected || (steps ?? []).some((step) => step.status === "running");
+function isChanging({ status, connected, steps, canStart }: Workspace): boolean {
+  if (status === "stopped" || (status === "failed" && canStart)) return false;
+  return status !== "running" || !connected || (steps ?? []).some((step) => !step.finishedAt);
 }
 
 export const workspacesQuery = infiniteQueryOptions({
@@ -33,14 +33,27 @@ export const workspaceQuery = (id: string) =>
       data !== null && (data && isChanging(data) ? poll.busy : poll.calm),
   });
 
-export async function createWorkspace(input: Schemas["WorkspaceInput"]) {
-  const workspace = await body(api.POST("/api/workspaces", { body: input }));
-  cache.setQueryData(workspaceQuery(workspace.id).queryKey, workspace);
-  return workspace;
-}
+export const createWorkspace = (input: Schemas["WorkspaceInput"]) =>
+  remember(api.POST("/api/workspaces", { body: input }));
 
-export async function deleteWorkspace(id: string) {
-  await api.DELETE("/api/workspaces/{id}", { params: { path: { id } } });
+const at = (id: string) => ({ params: { path: { id } } });
+
+export const startWorkspace = (id: string) => remember(api.POST("/api/workspaces/{id}/start", at(id)));
+export const stopWorkspace = (id: string) => remember(api.POST("/api/workspaces/{id}/stop", at(id)));
+export const keepAwake = (id: string) =>
+  remember(api.POST("/api/workspaces/{id}/keep-awake", { ...at(id), body: {} }));
+export const renewInstallCommand = (id: string) =>
+  remember(api.POST("/api/workspaces/{id}/install-command", at(id)));
+
+/** Only the reply that made a command has it, so this is never fetched. */
+export const installCommandQuery = (id: string) =>
+  queryOptions<string>({ queryKey: ["install", id], queryFn: skipToken });
+
+export const workQuery = (id: string) =>
+  queryOptions({ queryKey: ["work", id], queryFn: () => body(api.GET("/api/workspaces/{id}/work", at(id))) });
+
+export async function deleteWorkspace(id: string, abandon: boolean) {
+  await api.DELETE("/api/workspaces/{id}", { params: { path: { id }, query: { abandon } } });
   await cache.invalidateQueries({ queryKey: workspacesQuery.queryKey, refetchType: "all" });
 }
 
@@ -51,7 +64,9 @@ export async function changeWorkspace(id: string, change: Schemas["WorkspaceChan
 async function remember(call: Promise<{ data?: Workspace }>) {
   const workspace = await body(call);
   cache.setQueryData(workspaceQuery(workspace.id).queryKey, workspace);
+  cache.setQueryData(installCommandQuery(workspace.id).queryKey, workspace.installCommand);
   await cache.invalidateQueries({ queryKey: workspacesQuery.queryKey });
+  return workspace;
 }
 
 export const repositoriesQuery = queryOptions({

@@ -8,9 +8,9 @@ import { Button, IconButton } from "../ui/button";
 import { ActionDialog } from "../ui/dialog";
 import { Pending } from "../ui/pending";
 import { Ago } from "../ui/time";
-import { HetznerDialog } from "./hetzner-dialog";
 import { ImportDialog } from "./import-dialog";
 import { SecretDialog } from "./secret-dialog";
+import { TokenDialog } from "./token-dialog";
 import { VariableDialog } from "./variable-dialog";
 
 interface Kind {
@@ -46,7 +46,18 @@ const kinds: Kind[] = [
     add: "Add token",
     loss: "Without it Berth can neither create nor delete your Hetzner servers, and any that exist stay on your bill.",
     single: true,
-    Editor: HetznerDialog,
+    Editor: (props) => <TokenDialog kind="hetzner" {...props} />,
+  },
+  {
+    id: "e2b",
+    icon: KeyRound,
+    title: "E2B",
+    description: "Berth runs sandboxes in your own E2B account with this key.",
+    empty: "Add a key to run workspaces on E2B.",
+    add: "Add key",
+    loss: "Without it Berth can neither create nor delete your sandboxes.",
+    single: true,
+    Editor: (props) => <TokenDialog kind="e2b" {...props} />,
   },
   {
     id: "variable",

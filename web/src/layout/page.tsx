@@ -9,6 +9,7 @@ import { useTitle } from "../ui/title";
 const sections = [
   { href: "/", label: "Workspaces", paths: /^\/(new)?$/ },
   { href: "/credentials", label: "Credentials", paths: /^\/credentials/ },
+  { href: "/spend", label: "Spend", paths: /^\/spend/ },
 ];
 
 interface Props {

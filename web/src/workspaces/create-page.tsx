@@ -4,22 +4,23 @@ import { useState, type SubmitEvent } from "react";
 import { Link, useLocation } from "wouter";
 import { offersQuery, providersQuery, type Offer, type Provider } from "../api/providers";
 import { createWorkspace } from "../api/workspaces";
-import { HetznerDialog } from "../credentials/hetzner-dialog";
+import { TokenDialog } from "../credentials/token-dialog";
 import { Page, Section } from "../layout/page";
 import { Button, buttonClass } from "../ui/button";
 import { Callout, Failure } from "../ui/callout";
-import { Check } from "../ui/choice";
+import { Check, Checks } from "../ui/choice";
 import { Field } from "../ui/field";
 import { words } from "../ui/format";
 import { Pending } from "../ui/pending";
 import { AllowedHosts, CredentialPicker } from "./access";
+import { LimitFields, type Limits } from "./idle";
 import { OfferPicker } from "./offer-picker";
 import { suggestName } from "./repository";
 import { RepositoryField } from "./repository-field";
 
 export function CreatePage() {
   const providers = useQuery(providersQuery);
-  const first = providers.data?.find((provider) => provider.ready) ?? providers.data?.[0];
+  const first = providers.data?.find(({ ready, id }) => ready && id !== "manual") ?? providers.data?.[0];
   return (
     <Page title="New workspace" description="The terminal opens as soon as the machine is up.">
       {providers.data && first ? (
@@ -41,6 +42,9 @@ function CreateForm({ providers, first }: { providers: Provider[]; first: Provid
   const [credentials, setCredentials] = useState<string[]>();
   const [confined, setConfined] = useState(false);
   const [hosts, setHosts] = useState("");
+  const [agents, setAgents] = useState<("claude" | "codex")[]>([]);
+  const [dotfiles, setDotfiles] = useState(localStorage.getItem("dotfiles") ?? "");
+  const [chosenLimits, setLimits] = useState<Limits>();
   const [addingToken, setAddingToken] = useState(false);
 
   const name = typedName ?? suggestName(repository);
@@ -61,8 +65,12 @@ function CreateForm({ providers, first }: { providers: Provider[]; first: Provid
       serverType: offer?.serverType,
       location: offer?.location,
       credentials,
+      agents,
+      dotfiles,
+      ...chosenLimits,
       ...(confined && { egress: "allowlist" as const, allowedHosts: words(hosts) }),
     };
+    localStorage.setItem("dotfiles", dotfiles);
     create.mutate(input, { onSuccess: ({ id }) => navigate(`/workspaces/${id}`, { replace: true }) });
   }
 
@@ -93,6 +101,34 @@ function CreateForm({ providers, first }: { providers: Provider[]; first: Provid
           {provider.ready && offers.data && offer && (
             <OfferPicker offers={offers.data} chosen={offer} onChoose={setWanted} />
           )}
+          <LimitFields
+            limits={
+              chosenLimits ?? { idleMinutes: provider.idleMinutes, maxAgeMinutes: provider.maxAgeMinutes }
+            }
+            onChange={setLimits}
+          />
+        </Section>
+
+        <Section
+          title="Tools"
+          description="Installed while you work, before the repository's own .berth/setup."
+        >
+          <Checks
+            label="Coding agents"
+            options={[
+              ["claude", "Claude Code"],
+              ["codex", "Codex"],
+            ]}
+            chosen={agents}
+            onChange={setAgents}
+          />
+          <Field
+            label="Dotfiles"
+            optional
+            placeholder="owner/dotfiles"
+            value={dotfiles}
+            onChange={setDotfiles}
+          />
         </Section>
         <Section title="Access" description="What its programs may use and reach.">
           <CredentialPicker chosen={credentials} onChange={setCredentials} />
@@ -118,7 +154,12 @@ function CreateForm({ providers, first }: { providers: Provider[]; first: Provid
           </div>
         </div>
       </form>
-      {addingToken && <HetznerDialog onClose={() => setAddingToken(false)} />}
+      {addingToken && (
+        <TokenDialog
+          kind={provider.credentialKind === "e2b" ? "e2b" : "hetzner"}
+          onClose={() => setAddingToken(false)}
+        />
+      )}
     </>
   );
 }
@@ -163,7 +204,7 @@ function readiness({ ready, credentialKind }: Provider): string {
 function TokenNeeded({ onAdd }: { onAdd: () => void }) {
   return (
     <div className="flex flex-wrap items-center justify-between gap-3 rounded-xl border border-dashed border-edge p-4">
-      <p className="text-sm text-muted">Add your token to see sizes and prices.</p>
+      <p className="text-sm text-muted">Berth makes the machine in your own account.</p>
       <Button onClick={onAdd}>
         <KeyRound />
         Add token

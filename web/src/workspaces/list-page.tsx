@@ -3,10 +3,12 @@ import { Plus, SquareTerminal } from "lucide-react";
 import { Link } from "wouter";
 import { useMe } from "../account/me";
 import { workspacesQuery, type Workspace } from "../api/workspaces";
+import { Strays } from "../billing/strays";
 import { Page } from "../layout/page";
 import { Button, buttonClass } from "../ui/button";
 import { Failure } from "../ui/callout";
 import { Empty } from "../ui/empty";
+import { formatPrice } from "../ui/format";
 import { Pending } from "../ui/pending";
 import { Ago } from "../ui/time";
 import { Checkout } from "./checkout";
@@ -37,6 +39,7 @@ export function ListPage() {
   const ownsNone = mine.length === 0 && !query.hasNextPage;
   return (
     <Page title="Workspaces" action={!ownsNone && create}>
+      <Strays />
       <div className="grid grid-cols-1 gap-8">
         <Failure error={query.error} />
         {ownsNone && (
@@ -84,6 +87,7 @@ function Rows({ workspaces, showOwner }: { workspaces: Workspace[]; showOwner?: 
               {workspace.name}
             </Link>
             <Checkout workspace={workspace} />
+            {workspace.stopsAt && <p className="mt-1 text-sm text-warn">Stops in a few minutes</p>}
             {workspace.error && <p className="mt-1 line-clamp-2 text-sm text-bad">{workspace.error}</p>}
           </div>
           <div className="w-44 text-sm text-muted max-sm:hidden">
@@ -92,6 +96,7 @@ function Rows({ workspaces, showOwner }: { workspaces: Workspace[]; showOwner?: 
               {[workspace.serverType, workspace.location].map((part) => part && ` · ${part}`)}
             </p>
             <Ago time={workspace.createdAt} />
+            {workspace.price && ` · ${formatPrice(workspace.cost ?? 0, workspace.price.currency, 2)}`}
           </div>
           <div className="flex sm:w-24">
             <Status workspace={workspace} />

@@ -68,7 +68,8 @@ export function OfferPicker({ offers, chosen, onChoose }: Props) {
           )}
         </div>
         <p className="mt-1.5 text-sm text-muted">
-          Billed by the hour until you delete the workspace. Prices include VAT and the public address.
+          Billed by the hour until you stop or delete the workspace. Prices include VAT and the public
+          address.
         </p>
       </fieldset>
     </>

@@ -1,7 +1,9 @@
-import { SquareTerminal } from "lucide-react";
-import type { Workspace } from "../api/workspaces";
+import { useMutation } from "@tanstack/react-query";
+import { Play, SquareTerminal } from "lucide-react";
+import { startWorkspace, type Workspace } from "../api/workspaces";
 import { Button } from "../ui/button";
-import { Callout } from "../ui/callout";
+import { Callout, Failure } from "../ui/callout";
+import { InstallCommand } from "./install-command";
 import { Steps } from "./steps";
 
 const stories: Record<Workspace["status"], [headline: string, detail: string]> = {
@@ -10,7 +12,7 @@ const stories: Record<Workspace["status"], [headline: string, detail: string]> =
   stopping: ["Stopping this workspace", "Its files are kept."],
   stopped: ["This workspace is stopped", "Its files are kept."],
   deleting: ["Deleting this workspace", "Its machine and files are being destroyed."],
-  failed: ["This workspace failed", "Mend the cause below, then delete it and create another."],
+  failed: ["This workspace failed", "Mend the cause below, then start it again."],
 };
 
 interface Props {
@@ -21,7 +23,8 @@ interface Props {
 
 /** What a workspace's page shows while it has no terminal to show. */
 export function Progress({ workspace, mine, onOpenTerminal }: Props) {
-  const { status, connected, error, steps, ownerLogin } = workspace;
+  const { status, connected, error, steps, ownerLogin, id, provider, canStart } = workspace;
+  const start = useMutation({ mutationFn: () => startWorkspace(id) });
   const [headline, detail] = mine
     ? stories[status]
     : [`This is ${ownerLogin}'s workspace`, "Only its owner can open its terminals."];
@@ -37,6 +40,21 @@ export function Progress({ workspace, mine, onOpenTerminal }: Props) {
           <div className="card">
             <Steps steps={steps} />
           </div>
+        )}
+        {mine && provider === "manual" && status === "provisioning" && !connected && (
+          <InstallCommand workspaceId={id} />
+        )}
+        <Failure error={start.error} />
+        {canStart && (
+          <Button
+            look="primary"
+            className="justify-self-start"
+            busy={start.isPending}
+            onClick={() => start.mutate()}
+          >
+            <Play />
+            Start workspace
+          </Button>
         )}
         {mine && connected && status !== "deleting" && (
           <Button className="justify-self-start" onClick={onOpenTerminal}>

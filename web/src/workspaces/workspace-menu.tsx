@@ -1,41 +1,60 @@
-import { Ellipsis, ShieldCheck, Trash2 } from "lucide-react";
+import { Ellipsis, Play, ShieldCheck, Square, Timer, Trash2 } from "lucide-react";
 import { useState } from "react";
 import { useMe } from "../account/me";
-import { deleteWorkspace, type Workspace } from "../api/workspaces";
+import { startWorkspace, stopWorkspace, type Workspace } from "../api/workspaces";
 import { IconButton } from "../ui/button";
 import { ActionDialog } from "../ui/dialog";
-import { Menu, MenuItem } from "../ui/menu";
+import { Menu, MenuItem, MenuSeparator } from "../ui/menu";
 import { AccessDialog } from "./access";
+import { DeleteDialog } from "./delete-dialog";
+import { LimitsDialog } from "./idle";
 
 export function WorkspaceMenu({ workspace, onDeleted }: { workspace: Workspace; onDeleted?: () => void }) {
-  const [deleting, setDeleting] = useState(false);
-  const [granting, setGranting] = useState(false);
-  const whose = workspace.ownerId === useMe().id ? "" : `${workspace.ownerLogin}'s `;
+  const [open, setOpen] = useState<"start" | "stop" | "access" | "limits" | "delete">();
+  const { id, name, canStart, canStop } = workspace;
+  const mine = workspace.ownerId === useMe().id;
+  const dialog = { workspace, onClose: () => setOpen(undefined) };
   return (
     <>
-      <Menu
-        trigger={<IconButton icon={Ellipsis} label={`Actions for ${workspace.name}`} className="relative" />}
-      >
-        {!whose && (
-          <MenuItem icon={ShieldCheck} onSelect={() => setGranting(true)}>
-            Credentials and hosts…
-          </MenuItem>
-        )}
-        <MenuItem icon={Trash2} destructive onSelect={() => setDeleting(true)}>
+      <Menu trigger={<IconButton icon={Ellipsis} label={`Actions for ${name}`} className="relative" />}>
+        <MenuItem icon={Play} disabled={!canStart} onSelect={() => setOpen("start")}>
+          Start…
+        </MenuItem>
+        <MenuItem icon={Square} disabled={!canStop} onSelect={() => setOpen("stop")}>
+          Stop…
+        </MenuItem>
+        <MenuItem icon={Timer} disabled={!mine} onSelect={() => setOpen("limits")}>
+          Idle stop…
+        </MenuItem>
+        <MenuItem icon={ShieldCheck} disabled={!mine} onSelect={() => setOpen("access")}>
+          Credentials and hosts…
+        </MenuItem>
+        <MenuSeparator />
+        <MenuItem icon={Trash2} destructive onSelect={() => setOpen("delete")}>
           Delete workspace…
         </MenuItem>
       </Menu>
-      {granting && <AccessDialog workspace={workspace} onClose={() => setGranting(false)} />}
-      {deleting && (
+      {open === "start" && (
         <ActionDialog
-          destructive
-          title={`Delete ${whose}${workspace.name}?`}
-          description="Its machine and every file on it are destroyed, including work that has not been pushed. This cannot be undone."
-          verb="Delete workspace"
-          action={() => deleteWorkspace(workspace.id).then(onDeleted)}
-          onClose={() => setDeleting(false)}
+          title={`Start ${name}?`}
+          description="It gets a machine again, with its files."
+          verb="Start workspace"
+          action={() => startWorkspace(id)}
+          onClose={dialog.onClose}
         />
       )}
+      {open === "stop" && (
+        <ActionDialog
+          title={`Stop ${name}?`}
+          description="Its terminals close. Its files are kept, and only their storage is billed."
+          verb="Stop workspace"
+          action={() => stopWorkspace(id)}
+          onClose={dialog.onClose}
+        />
+      )}
+      {open === "limits" && <LimitsDialog {...dialog} />}
+      {open === "access" && <AccessDialog {...dialog} />}
+      {open === "delete" && <DeleteDialog {...dialog} onDeleted={onDeleted} />}
     </>
   );
 }

@@ -13,6 +13,7 @@ import { Logo } from "../ui/logo";
 import { Pending, Waiting } from "../ui/pending";
 import { useTitle } from "../ui/title";
 import { Checkout } from "./checkout";
+import { StopWarning } from "./idle";
 import { Progress } from "./progress";
 import { FailedStep, SetupButton } from "./setup";
 import { Status } from "./status";
@@ -78,6 +79,7 @@ function WorkspaceView({ workspace }: { workspace: Workspace }) {
       <main className="flex min-h-0 flex-1 flex-col">
         <Alarms />
         <Approvals />
+        {mine && <StopWarning workspace={workspace} />}
         {notice && (
           <Callout banner tone="warn">
             {notice}

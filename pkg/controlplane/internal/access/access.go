@@ -47,6 +47,9 @@ var (
 	ReadWorkspace     = Action{"see this workspace", everyone, everyone}
 	UseWorkspace      = Action{"work in this workspace", everyone, nil}
 	DeleteWorkspace   = Action{"delete this workspace", everyone, owners}
+	StartWorkspace    = Action{"start this workspace", everyone, nil}
+	StopWorkspace     = Action{"stop this workspace", everyone, owners}
+	ReadSpend         = Action{"see these costs", everyone, owners}
 	ManageCredentials = Action{"manage these credentials", everyone, nil}
 	ReadAudit         = Action{"read this audit log", everyone, owners}
 )

@@ -20,12 +20,8 @@ func (s *server) accountRoutes() {
 		})
 
 	forUsers(s, operation{route: "GET /api/alarms", id: "listAlarms", summary: "List the caller's alarms"},
-		func(ctx context.Context, c access.Caller, _ *nothing) (protocol.List[protocol.Alarm], error) {
-			return whole(s.Audit.Alarms(ctx, c))
-		})
+		listing(s.Audit.Alarms))
 
 	forUsers(s, operation{route: "DELETE /api/alarms/{id}", id: "dismissAlarm", summary: "Dismiss an alarm"},
-		func(ctx context.Context, c access.Caller, in *byID) (nothing, error) {
-			return nothing{}, s.Audit.Dismiss(ctx, c, in.ID)
-		})
+		doneToID(s.Audit.Dismiss))
 }

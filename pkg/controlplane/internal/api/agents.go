@@ -3,10 +3,12 @@ package api
 import (
 	"context"
 	"fmt"
+	"io"
 	"net/http"
 
 	"github.com/gorilla/websocket"
 
+	cloudinit "github.com/berth/berth/cloud-init"
 	"github.com/berth/berth/pkg/controlplane/internal/agentfile"
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
 	"github.com/berth/berth/pkg/internal/tunnel"
@@ -48,6 +50,18 @@ func (s *server) agentRoutes() {
 	s.handle("GET "+protocol.PathTunnel, nodes, s.openTunnel)
 	s.handle("GET "+protocol.PathEgress, nodes, s.openEgress)
 
+	s.handle("GET "+protocol.PathInstall, anyone, func(w http.ResponseWriter, _ *http.Request) error {
+		checksums, err := s.Agents.Checksums()
+		if err != nil {
+			return err
+		}
+		script, err := cloudinit.Installer(s.PublicURL.String(), checksums)
+		if err == nil {
+			w.Header().Set("Content-Type", "text/plain")
+			_, _ = io.WriteString(w, script)
+		}
+		return err
+	})
 	for _, arch := range agentfile.Architectures {
 		s.handle("GET "+protocol.PathDownload+arch, anyone, func(w http.ResponseWriter, r *http.Request) error {
 			path, err := s.Agents.Path(arch)

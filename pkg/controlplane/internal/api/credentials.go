@@ -19,9 +19,7 @@ type byNameWith[T any] struct {
 
 func (s *server) credentialRoutes() {
 	forUsers(s, operation{route: "GET /api/credentials", id: "listCredentials", summary: "List the caller's credentials, without their values"},
-		func(ctx context.Context, c access.Caller, _ *nothing) (protocol.List[protocol.Credential], error) {
-			return whole(s.Vault.List(ctx, c))
-		})
+		listing(s.Vault.List))
 
 	forUsers(s, operation{route: "PUT /api/credentials/{name}", id: "putCredential", summary: "Save a credential"},
 		func(ctx context.Context, c access.Caller, in *byNameWith[protocol.CredentialInput]) (protocol.Credential, error) {
@@ -46,9 +44,7 @@ func (s *server) credentialRoutes() {
 		})
 
 	forUsers(s, operation{route: "GET /api/approvals", id: "listApprovals", summary: "List the requests that wait for the caller"},
-		func(ctx context.Context, c access.Caller, _ *nothing) (protocol.List[protocol.Approval], error) {
-			return whole(s.Approvals.List(ctx, c))
-		})
+		listing(s.Approvals.List))
 	forUsers(s, operation{route: "POST /api/approvals/{id}", id: "decideApproval", summary: "Allow or deny a waiting request"},
 		func(ctx context.Context, c access.Caller, in *byIDWith[protocol.Decision]) (nothing, error) {
 			return nothing{}, s.Approvals.Decide(ctx, c, in.ID, in.Body.Decision)

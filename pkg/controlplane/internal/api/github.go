@@ -1,18 +1,10 @@
 package api
 
-import (
-	"context"
-	"net/http"
-
-	"github.com/berth/berth/pkg/controlplane/internal/access"
-	"github.com/berth/berth/pkg/protocol"
-)
+import "net/http"
 
 func (s *server) githubRoutes() {
 	forUsers(s, operation{route: "GET /api/github/repositories", id: "listRepositories", summary: "List the repositories that the caller can reach through the GitHub App"},
-		func(ctx context.Context, c access.Caller, _ *nothing) (protocol.List[protocol.Repository], error) {
-			return whole(s.Repositories.List(ctx, c))
-		})
+		listing(s.Repositories.List))
 	s.handle("GET /api/github/install", users, func(w http.ResponseWriter, r *http.Request) error {
 		address, err := s.Repositories.InstallURL(r.Context())
 		if err == nil {

@@ -108,3 +108,21 @@ func whole[T any](items []T, err error) (protocol.List[T], error) {
 	}
 	return protocol.List[T]{Items: items}, err
 }
+
+// The rest adapt the commonest shapes of method.
+
+func withID[O any](method func(context.Context, access.Caller, string) (O, error)) func(context.Context, access.Caller, *byID) (O, error) {
+	return func(ctx context.Context, c access.Caller, in *byID) (O, error) { return method(ctx, c, in.ID) }
+}
+
+func doneToID(method func(context.Context, access.Caller, string) error) func(context.Context, access.Caller, *byID) (nothing, error) {
+	return func(ctx context.Context, c access.Caller, in *byID) (nothing, error) {
+		return nothing{}, method(ctx, c, in.ID)
+	}
+}
+
+func listing[T any](method func(context.Context, access.Caller) ([]T, error)) func(context.Context, access.Caller, *nothing) (protocol.List[T], error) {
+	return func(ctx context.Context, c access.Caller, _ *nothing) (protocol.List[T], error) {
+		return whole(method(ctx, c))
+	}
+}

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 
@@ -9,11 +10,14 @@ import (
 	"github.com/berth/berth/pkg/protocol"
 )
 
+type deletion struct {
+	ID      string `path:"id" maxLength:"64"`
+	Abandon bool   `query:"abandon" doc:"Forget a failed workspace without asking its provider. Its machine may stay on the bill."`
+}
+
 func (s *server) workspaceRoutes() {
 	forUsers(s, operation{route: "GET /api/providers", id: "listProviders", summary: "List the places where a workspace can run"},
-		func(ctx context.Context, c access.Caller, _ *nothing) (protocol.List[protocol.Provider], error) {
-			return whole(s.Workspaces.ListProviders(ctx, c))
-		})
+		listing(s.Workspaces.ListProviders))
 
 	forUsers(s, operation{route: "GET /api/providers/{id}/offers", id: "listOffers", summary: "List a provider's machines and prices"},
 		func(ctx context.Context, c access.Caller, in *byID) (protocol.List[protocol.Offer], error) {
@@ -31,16 +35,39 @@ func (s *server) workspaceRoutes() {
 		})
 
 	forUsers(s, operation{route: "GET /api/workspaces/{id}", id: "getWorkspace", summary: "Describe a workspace"},
-		func(ctx context.Context, c access.Caller, in *byID) (protocol.Workspace, error) {
-			return s.Workspaces.Get(ctx, c, in.ID)
-		})
+		withID(s.Workspaces.Get))
 
 	forUsers(s, operation{route: "PATCH /api/workspaces/{id}", id: "changeWorkspace", summary: "Change what a workspace is given and may reach"},
 		func(ctx context.Context, c access.Caller, in *byIDWith[protocol.WorkspaceChange]) (protocol.Workspace, error) {
 			return s.Workspaces.Change(ctx, c, in.ID, in.Body)
 		})
 	forUsers(s, operation{route: "DELETE /api/workspaces/{id}", id: "deleteWorkspace", summary: "Delete a workspace and its machine", status: http.StatusAccepted},
-		func(ctx context.Context, c access.Caller, in *byID) (protocol.Workspace, error) {
-			return s.Workspaces.Delete(ctx, c, in.ID)
+		func(ctx context.Context, c access.Caller, in *deletion) (protocol.Workspace, error) {
+			return s.Workspaces.Delete(ctx, c, in.ID, in.Abandon)
 		})
+	forUsers(s, operation{route: "POST /api/workspaces/{id}/stop", id: "stopWorkspace", summary: "Stop a workspace, keeping its files", status: http.StatusAccepted},
+		withID(s.Workspaces.Stop))
+	forUsers(s, operation{route: "POST /api/workspaces/{id}/start", id: "startWorkspace", summary: "Start a stopped or failed workspace", status: http.StatusAccepted},
+		withID(s.Workspaces.Start))
+	forUsers(s, operation{route: "POST /api/workspaces/{id}/install-command", id: "renewInstallCommand", summary: "Replace a manual workspace's install command"},
+		withID(s.Workspaces.RenewInstallCommand))
+	forUsers(s, operation{route: "POST /api/workspaces/{id}/keep-awake", id: "keepAwake", summary: "Put off an idle stop"},
+		func(ctx context.Context, c access.Caller, in *byIDWith[*protocol.KeepAwake]) (protocol.Workspace, error) {
+			return s.Workspaces.KeepAwake(ctx, c, in.ID, *cmp.Or(in.Body, &protocol.KeepAwake{}))
+		})
+	forUsers(s, operation{route: "GET /api/workspaces/{id}/work", id: "getWork", summary: "Name a workspace's uncommitted and unpushed work"},
+		withID(s.Workspaces.Work))
+
+	forUsers(s, operation{route: "GET /api/spend", id: "getSpend", summary: "Add up this month's costs"},
+		func(ctx context.Context, c access.Caller, _ *nothing) (protocol.Spend, error) {
+			return s.Workspaces.Spend(ctx, c)
+		})
+	forUsers(s, operation{route: "GET /api/strays", id: "listStrays", summary: "List billed things that no workspace accounts for"},
+		listing(s.Workspaces.Strays))
+	forUsers(s, operation{route: "POST /api/surveys", id: "survey", summary: "Compare the caller's provider accounts with Berth's records now"},
+		func(ctx context.Context, c access.Caller, _ *nothing) (nothing, error) {
+			return nothing{}, s.Workspaces.Survey(ctx, c)
+		})
+	forUsers(s, operation{route: "DELETE /api/strays/{id}", id: "deleteStray", summary: "Delete one of those"},
+		doneToID(s.Workspaces.DeleteStray))
 }

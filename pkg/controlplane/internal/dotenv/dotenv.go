@@ -72,7 +72,7 @@ func readValue(text string) (value, rest string, err error) {
 	if strings.HasPrefix(quoted, "“") || strings.HasPrefix(quoted, "‘") {
 		return "", "", errors.New("has a curly quote; use a straight one, or none")
 	}
-	if quoted == "" || !strings.Contains("\"'`", quoted[:1]) {
+	if quoted == "" || !strings.ContainsAny(quoted[:1], "\"'`") {
 		value, rest, _ = strings.Cut(text, "\n")
 		return strings.TrimFunc(comment.Split(value, 2)[0], isBlank), rest, nil
 	}

@@ -33,7 +33,7 @@ func FuzzSubstitution(f *testing.F) {
 		if holdsValue(name + header + path + query) {
 			return
 		}
-		in := &http.Request{Method: "GET", Header: http.Header{name: {header}}, URL: &url.URL{Path: path, RawQuery: query}}
+		in := &http.Request{Method: http.MethodGet, Header: http.Header{name: {header}}, URL: &url.URL{Path: path, RawQuery: query}}
 		x := &exchange{Passage: &Passage{origin: origin}, ctx: t.Context(), scope: scope, sight: sight, in: in, methods: methodsOf(in)}
 		out, err := x.rewrite(nil)
 		if err != nil {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/gorilla/websocket"
@@ -57,7 +58,7 @@ func (x *exchange) bridge(w http.ResponseWriter, out *http.Request) error {
 	upgrader := websocket.Upgrader{CheckOrigin: func(*http.Request) bool { return true }} // that is upstream's to judge
 	near, err := upgrader.Upgrade(w, x.in, header)
 	if err != nil {
-		return nil //nolint:nilerr // Upgrade has answered
+		return nil // Upgrade has answered
 	}
 	defer near.Close()
 	x.converse(near, far)
@@ -81,22 +82,23 @@ func (x *exchange) converse(near, far *websocket.Conn) {
 	forwardControl(far, near, x.sight.concealIn)
 
 	ended := make(chan error, 2)
-	go func() {
+	var both sync.WaitGroup
+	both.Go(func() {
 		err := pass(far, near, outward...)
 		if isRefusal(err) {
 			reason := fault.From(x.explain(err)).Message
 			_ = control(near, websocket.CloseMessage, websocket.FormatCloseMessage(websocket.ClosePolicyViolation, clip(reason)))
 		}
 		ended <- err
-	}()
-	go func() { ended <- pass(near, far, x.sight.bound.NewReader(nil, x.sight.conceal)) }()
+	})
+	both.Go(func() { ended <- pass(near, far, x.sight.bound.NewReader(nil, x.sight.conceal)) })
 	// After a close frame, the other side has a moment to answer with its own.
 	if closed, ok := errors.AsType[*websocket.CloseError](<-ended); ok && closed.Code != websocket.CloseAbnormalClosure {
 		defer time.AfterFunc(controlTimeout, hangUp).Stop()
 	} else {
 		hangUp()
 	}
-	<-ended
+	both.Wait()
 }
 
 // pass copies messages through filters until one fails.

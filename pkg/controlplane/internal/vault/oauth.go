@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"net/url"
 	"time"
 
@@ -91,7 +92,7 @@ func renewalFault(name string, err error) error {
 		return err
 	case !ok:
 		return unreachable
-	case refusal.Response.StatusCode >= 500 || refusal.Response.StatusCode == 429:
+	case refusal.Response.StatusCode >= 500 || refusal.Response.StatusCode == http.StatusTooManyRequests:
 		return unreachable.Because(fmt.Errorf("status %d", refusal.Response.StatusCode))
 	}
 	return fault.New(fault.Forbidden, "The issuer of %s refused to renew it: the grant has expired or been revoked. Authorize it again, and save the new token.", name)

@@ -33,8 +33,8 @@ type Vault struct {
 	HTTP *http.Client
 	// Shared is the secrets that the operator gives everyone.
 	Shared []Secret
-	// Checks holds, by kind, a test that a value must pass to be saved.
-	Checks map[string]func(ctx context.Context, value string) error
+	// Check is a further test that a credential must pass to be saved.
+	Check func(ctx context.Context, userID, name string, in protocol.CredentialInput) error
 	// Changed is told when a user's credentials have changed.
 	Changed func(ctx context.Context, userID string)
 
@@ -51,10 +51,8 @@ func (v *Vault) Put(ctx context.Context, c access.Caller, name string, in protoc
 	if err != nil {
 		return protocol.Credential{}, err
 	}
-	if check := v.Checks[in.Kind]; check != nil {
-		if err := check(ctx, in.Value); err != nil {
-			return protocol.Credential{}, err
-		}
+	if err := v.Check(ctx, c.UserID, name, in); err != nil {
+		return protocol.Credential{}, err
 	}
 	drafts := []draft{{stored{UserID: c.UserID, Name: name, Kind: in.Kind}, t, contents{in.Value, in.OAuth}}}
 	err = v.saveAll(ctx, c, drafts)

@@ -24,7 +24,12 @@ func (s *Service) Attach(ctx context.Context, n Node, ws *websocket.Conn) error 
 		return err
 	}
 	// This also catches a revocation that came between the handshake and now.
-	err := s.updateAsNode(ctx, n, func(r *row) { r.complete(phaseAgent) })
+	err := s.updateAsNode(ctx, n, func(r *row) {
+		// A terminal can be opened from here on. Until the job has the machine's id, it goes on asking for it.
+		if r.Unsaved = true; r.MachineID != "" {
+			r.complete(phaseAgent)
+		}
+	})
 	if err != nil {
 		s.Hub.Drop(n.WorkspaceID)
 	}
@@ -59,13 +64,17 @@ func (s *Service) updateAsNode(ctx context.Context, n Node, edit func(*row)) err
 			return err
 		}
 		edit(r)
-		// The report and the tunnel race, and a workspace runs once both are in.
-		if r.AgentReady && r.Phase == phaseSetup {
-			r.complete(phaseSetup)
-		}
+		r.heedReport()
 		return nil
 	})
 	return err
+}
+
+// heedReport is for a report and a tunnel that race: a workspace runs once both are in.
+func (r *row) heedReport() {
+	if r.AgentReady && r.Phase == phaseSetup {
+		r.complete(phaseSetup)
+	}
 }
 
 // Assignment tells a node what its workspace should be.
@@ -75,10 +84,12 @@ func (s *Service) Assignment(ctx context.Context, n Node) (protocol.Assignment, 
 		return protocol.Assignment{}, err
 	}
 	scope, variables, err := s.granted(ctx, r)
+	checksums, _ := s.Checksums() // with none, the agent stays as it is
 	return protocol.Assignment{
 		Issuer: s.PublicURL, Name: r.Name, CloneURL: s.cloneURL(r.Repository), Branch: r.Branch,
 		GitName: r.OwnerName, GitEmail: r.OwnerEmail, Variables: variables,
 		BoundHosts: scope.BoundHosts(), Egress: r.Egress, AllowedHosts: scope.AllowedHosts, GitLogins: scope.GitLogins(),
+		Agents: r.Agents, DotfilesURL: s.cloneURL(r.Dotfiles), Checksums: checksums,
 	}, err
 }
 

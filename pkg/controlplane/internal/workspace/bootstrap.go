@@ -12,6 +12,7 @@ import (
 
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/postgres"
 	"github.com/berth/berth/pkg/controlplane/internal/token"
 	"github.com/berth/berth/pkg/protocol"
 )
@@ -20,14 +21,14 @@ const (
 	// bootstrapLifetime runs from when the provider reports the machine running.
 	bootstrapLifetime = 5 * time.Minute
 	// bootstrapCap runs from minting, and covers the phases before that.
-	bootstrapCap = 15 * time.Minute
+	bootstrapCap = 30 * time.Minute
 )
 
 // mintBootstrapToken makes the token for one attempt to create a machine. Earlier
 // attempts' tokens stay good, as one of them may have made the machine after all.
-func (s *Service) mintBootstrapToken(ctx context.Context, workspaceID string) (string, error) {
+func mintBootstrapToken(ctx context.Context, q postgres.Querier, workspaceID string) (string, error) {
 	secret := token.Opaque("")
-	_, err := s.DB.Exec(ctx, `INSERT INTO bootstrap_tokens (hash, workspace_id, expires_at) VALUES ($1, $2, now() + $3)`,
+	_, err := q.Exec(ctx, `INSERT INTO bootstrap_tokens (hash, workspace_id, expires_at) VALUES ($1, $2, now() + $3)`,
 		token.Hash(secret), workspaceID, bootstrapCap)
 	return secret, err
 }
@@ -73,17 +74,22 @@ func (s *Service) Redeem(ctx context.Context, secret string, in protocol.Redempt
 func enrol(ctx context.Context, tx pgx.Tx, r *row, hash, key []byte) (nodeID string, err error) {
 	var redeemedFor, liveID *string
 	var liveKey []byte
+	var fromEarlierStart bool
 	err = tx.QueryRow(ctx, `
-		SELECT t.node_id, n.id, n.public_key
+		SELECT t.node_id, n.id, n.public_key, coalesce(n.created_at < $2, false)
 		FROM bootstrap_tokens t LEFT JOIN nodes n ON n.workspace_id = t.workspace_id AND n.revoked_at IS NULL
-		WHERE t.hash = $1 AND t.expires_at > now()`, hash).Scan(&redeemedFor, &liveID, &liveKey)
+		WHERE t.hash = $1 AND t.expires_at > now()`, hash, r.StartedAt).Scan(&redeemedFor, &liveID, &liveKey, &fromEarlierStart)
 	switch {
 	case err != nil:
 		return "", err
 	case redeemedFor != nil && bytes.Equal(key, liveKey):
 		return *liveID, nil
-	case redeemedFor != nil || liveID != nil || r.Status != protocol.StatusProvisioning:
+	case redeemedFor != nil || liveID != nil && !fromEarlierStart || r.Status != protocol.StatusProvisioning:
 		return "", errBadBootstrap
+	case liveID != nil: // it was kept through a stop that failed, in case its machine came back
+		if _, err := tx.Exec(ctx, `UPDATE nodes SET revoked_at = now() WHERE id = $1`, liveID); err != nil {
+			return "", err
+		}
 	}
 	err = tx.QueryRow(ctx, `
 		WITH node AS (INSERT INTO nodes (workspace_id, public_key) VALUES ($1, $2) RETURNING id),

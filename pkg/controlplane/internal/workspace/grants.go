@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 
@@ -27,7 +28,10 @@ func (s *Service) Change(ctx context.Context, c access.Caller, id string, in pro
 		return protocol.Workspace{}, err
 	}
 	r, err := s.update(ctx, id, func(tx pgx.Tx, r *row) error {
-		r.grant(in)
+		if r.grant(in); r.Status == protocol.StatusRunning && (in.IdleMinutes != nil || in.MaxAgeMinutes != nil) {
+			r.StopsAt = nil
+			r.schedule(time.Now(), time.Now())
+		}
 		return audit.Record(ctx, tx, r.entry(c, "workspace.change"))
 	})
 	if err != nil {
@@ -64,6 +68,7 @@ func (r *row) grant(in protocol.WorkspaceChange) {
 	if in.Credentials != nil || in.AllCredentials {
 		r.Credentials = in.Credentials
 	}
+	r.IdleMinutes, r.MaxAgeMinutes = *cmp.Or(in.IdleMinutes, &r.IdleMinutes), *cmp.Or(in.MaxAgeMinutes, &r.MaxAgeMinutes)
 	if in.AllowedHosts != nil {
 		r.AllowedHosts = in.AllowedHosts
 	}
@@ -95,14 +100,7 @@ func (s *Service) granted(ctx context.Context, r *row) (egress.Scope, map[string
 	}
 	scope := egress.Scope{WorkspaceID: r.ID, OwnerID: r.OwnerID, Private: held.Private, Confined: r.Egress == protocol.EgressAllowlist}
 	if scope.Confined {
-		scope.AllowedHosts = slices.Clone(r.AllowedHosts)
-		if p, err := s.provider(r.Provider); err == nil {
-			scope.AllowedHosts = append(scope.AllowedHosts, p.Info().Mirrors...)
-		}
-		// Naming a repository allows its host, or the clone could not work.
-		if u, err := url.Parse(s.cloneURL(r.Repository)); err == nil && u.Host != "" {
-			scope.AllowedHosts = append(scope.AllowedHosts, strings.ToLower(u.Host))
-		}
+		scope.AllowedHosts = s.allowedHosts(r)
 	}
 	variables := held.Variables
 	maps.DeleteFunc(variables, func(name, _ string) bool { return !r.gets(name) })
@@ -129,4 +127,21 @@ func (s *Service) granted(ctx context.Context, r *row) (egress.Scope, map[string
 		variables["GH_ENTERPRISE_TOKEN"] = cmp.Or(variables["GH_ENTERPRISE_TOKEN"], token)
 	}
 	return scope, variables, nil
+}
+
+// allowedHosts adds those that set-up could not do without.
+func (s *Service) allowedHosts(r *row) []string {
+	hosts, sources := slices.Concat(r.AllowedHosts, s.info(r).Mirrors), []string{r.Repository}
+	// Some of these take uploads, so they are open only at first.
+	if time.Since(r.CreatedAt) < time.Hour {
+		if hosts, sources = append(hosts, "nodejs.org"), append(sources, r.Dotfiles); len(r.Agents) > 0 {
+			hosts = append(hosts, "*.npmjs.org")
+		}
+	}
+	for _, source := range sources {
+		if u, err := url.Parse(s.cloneURL(source)); err == nil && u.Host != "" {
+			hosts = append(hosts, strings.ToLower(u.Host))
+		}
+	}
+	return hosts
 }

@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	stepTimeout = 2 * time.Minute
-	retryDelay  = 3 * time.Second
+	stepTimeout   = 2 * time.Minute
+	minRetryDelay = 250 * time.Millisecond
 
 	// A workspace that no job has touched for abandonedAfter gets a new one.
 	// River would rescue a killed replica's job too, but only much later.
@@ -28,6 +28,13 @@ type driveArgs struct {
 
 func (driveArgs) Kind() string { return "workspace.drive" }
 
+// surveyQueue keeps slow accounts from holding up what someone is waiting for.
+const surveyQueue = "survey"
+
+type idleArgs struct{}
+
+func (idleArgs) Kind() string { return "workspace.idle" }
+
 type sweepArgs struct{}
 
 func (sweepArgs) Kind() string { return "workspace.sweep" }
@@ -39,8 +46,14 @@ func (s *Service) Register(cfg *river.Config) {
 	river.AddWorker(cfg.Workers, river.WorkFunc(func(ctx context.Context, _ *river.Job[sweepArgs]) error {
 		return s.Resume(ctx, abandonedAfter)
 	}))
-	cfg.PeriodicJobs = append(cfg.PeriodicJobs, river.NewPeriodicJob(river.PeriodicInterval(sweepInterval),
-		func() (river.JobArgs, *river.InsertOpts) { return sweepArgs{}, &river.InsertOpts{MaxAttempts: 1} }, nil))
+	river.AddWorker(cfg.Workers, river.WorkFunc(func(ctx context.Context, _ *river.Job[idleArgs]) error { return s.stopIdle(ctx) }))
+	river.AddWorker(cfg.Workers, river.WorkFunc(s.surveyJob))
+	cfg.Queues[surveyQueue] = river.QueueConfig{MaxWorkers: 3}
+
+	for args, interval := range map[river.JobArgs]time.Duration{sweepArgs{}: sweepInterval, idleArgs{}: sweepInterval, surveyArgs{}: surveyInterval} {
+		cfg.PeriodicJobs = append(cfg.PeriodicJobs, river.NewPeriodicJob(river.PeriodicInterval(interval),
+			func() (river.JobArgs, *river.InsertOpts) { return args, &river.InsertOpts{MaxAttempts: 1} }, &river.PeriodicJobOpts{RunOnStart: true}))
+	}
 }
 
 // enqueue gives the workspace a new job. Any earlier one sees that, and ends.

@@ -35,14 +35,20 @@ type storedNode struct {
 
 var (
 	errRevoked      = fault.New(fault.NodeRevoked, "This machine's identity was revoked: its workspace has been stopped or deleted.")
+	errSuspended    = fault.New(fault.Conflict, "This machine's workspace is not running.")
 	errBadChallenge = fault.New(fault.Unauthenticated, "The challenge is spent or expired, or the signature does not match. Ask for a new one.")
 )
 
 func liveNode(ctx context.Context, q postgres.Querier, id string) (n storedNode, err error) {
-	err = q.QueryRow(ctx, `SELECT id, workspace_id, public_key, renewals FROM nodes WHERE id = $1 AND revoked_at IS NULL`,
-		postgres.ID(id)).Scan(&n.ID, &n.WorkspaceID, &n.key, &n.renewals)
+	var live bool
+	err = q.QueryRow(ctx, `
+		SELECT n.id, w.id, public_key, renewals, w.status IN ('provisioning', 'running')
+		FROM nodes n JOIN workspaces w ON w.id = n.workspace_id WHERE n.id = $1 AND revoked_at IS NULL`,
+		postgres.ID(id)).Scan(&n.ID, &n.WorkspaceID, &n.key, &n.renewals, &live)
 	if errors.Is(err, pgx.ErrNoRows) {
 		err = errRevoked
+	} else if err == nil && !live {
+		err = errSuspended
 	}
 	return n, err
 }

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/google/uuid"
+
 	"github.com/berth/berth/pkg/protocol"
 )
 
@@ -16,6 +18,8 @@ const (
 	phaseBoot    phase = "boot"    // waiting for it to run
 	phaseAgent   phase = "agent"   // waiting for its tunnel
 	phaseSetup   phase = "setup"   // waiting for the clone to end
+	phaseSave    phase = "save"    // halting the machine and keeping its disk
+	phaseRelease phase = "release" // removing a machine whose disk is kept
 	phaseDiscard phase = "discard" // removing the machine of a workspace that never came up
 	phaseDelete  phase = "delete"
 )
@@ -31,11 +35,14 @@ var phases = map[phase]struct {
 	overdue string
 }{
 	phaseMachine: {5 * time.Minute, "Create the machine",
-		"The provider did not create the machine in time. Delete this workspace and try again."},
-	phaseBoot: {5 * time.Minute, "Start the machine",
-		"The machine did not start in time. Delete this workspace and try again, perhaps in another location."},
+		"The provider did not create the machine in time. Start the workspace to try again."},
+	// Restoring a large snapshot is slow.
+	phaseBoot: {20 * time.Minute, "Start the machine",
+		"The machine did not start in time. Start the workspace to try again."},
 	phaseAgent: {bootstrapLifetime + time.Minute, "Connect the agent",
 		"The machine started, but its agent never called. Check that Berth's public URL can be reached from the internet, with a trusted certificate."},
+	phaseSave:    {2 * time.Hour, "Shut down and save the disk", "The disk was not saved in time."},
+	phaseRelease: {30 * time.Minute, "Remove the machine", "The machine was not removed in time."},
 	phaseSetup:   {limit: 30 * time.Minute},
 	phaseDiscard: {limit: 30 * time.Minute, overdue: deletionOverdue},
 	phaseDelete:  {limit: 30 * time.Minute, overdue: deletionOverdue},
@@ -73,14 +80,54 @@ func (r *row) overdue() bool {
 	return r.Deadline != nil && time.Now().After(*r.Deadline)
 }
 
-func (r *row) beginProvisioning() {
-	r.Status, r.Error, r.Steps = protocol.StatusProvisioning, "", nil
-	for _, p := range provisioning {
+// begin starts a new attempt at a series of phases.
+func (r *row) begin(status string, series ...phase) {
+	const maxAttempts = 64
+	r.Attempts = append(r.Attempts[max(0, len(r.Attempts)-maxAttempts):], uuid.NewString())
+	r.Status, r.Steps, r.AgentSteps, r.AgentReady, r.LookAt, r.StopsAt = status, nil, nil, false, nil, nil
+	for _, p := range series {
 		if title := phases[p].title; title != "" {
 			r.Steps = append(r.Steps, protocol.Step{Name: string(p), Title: title, Status: protocol.StepPending})
 		}
 	}
-	r.enter(provisioning[0])
+	r.enter(series[0])
+}
+
+func (r *row) beginProvisioning() {
+	r.Error, r.StartedAt = "", time.Now()
+	r.begin(protocol.StatusProvisioning, provisioning...)
+}
+
+func (r *row) beginStopping() {
+	if r.Unsaved {
+		r.begin(protocol.StatusStopping, phaseSave, phaseRelease)
+	} else {
+		r.begin(protocol.StatusStopping, phaseRelease)
+	}
+}
+
+// isLive reports whether its node may call. Otherwise the node waits, or is revoked.
+func (r *row) isLive() bool {
+	return r.Status == protocol.StatusRunning || r.Status == protocol.StatusProvisioning
+}
+
+func (r *row) canStop() bool {
+	return r.MachineID != "" && (r.isLive() && r.Unsaved || r.Status == protocol.StatusFailed && r.Phase == idle && (r.Unsaved || r.Disk != ""))
+}
+
+func (r *row) canStart() bool {
+	return r.Phase == idle && (r.Status == protocol.StatusStopped || r.Status == protocol.StatusFailed)
+}
+
+// giveUpMachine removes one that holds no work, and keeps the saved disk if there is one.
+func (r *row) giveUpMachine() {
+	if r.Disk != "" {
+		r.Status = protocol.StatusStopping
+		r.enter(phaseRelease)
+	} else {
+		r.Status = protocol.StatusFailed
+		r.enter(phaseDiscard)
+	}
 }
 
 // complete notes that a phase of provisioning is over, and so all before it.
@@ -94,6 +141,7 @@ func (r *row) complete(done phase) {
 		r.endStep(protocol.StepDone, "")
 		if i == len(provisioning)-1 {
 			r.Status = protocol.StatusRunning
+			r.schedule(time.Now(), time.Now())
 			r.enter(idle)
 			return
 		}
@@ -108,7 +156,7 @@ func (r *row) beginDeleting() {
 }
 
 // fail ends the present phase. A machine that never came up holds no work, so
-// it is discarded rather than left on the bill.
+// it is removed rather than left on the bill. Any other is kept.
 func (r *row) fail(reason string) {
 	r.endStep(protocol.StepFailed, reason)
 	r.Status = protocol.StatusFailed
@@ -121,8 +169,14 @@ func (r *row) fail(reason string) {
 			r.Error += " Its machine, if it has one, could not be removed: " + reason
 		}
 		r.enter(idle)
+	case phaseSave, phaseRelease:
+		r.Error = reason + " No work is lost, but the machine may still be billed. Stop or start the workspace again."
+		r.enter(idle)
 	default:
-		r.Error = reason
-		r.enter(phaseDiscard)
+		if r.Error = reason; r.Unsaved {
+			r.enter(idle)
+		} else {
+			r.giveUpMachine()
+		}
 	}
 }

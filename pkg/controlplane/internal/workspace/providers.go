@@ -24,6 +24,7 @@ func (s *Service) ListProviders(ctx context.Context, c access.Caller) ([]protoco
 		}
 		all = append(all, protocol.Provider{
 			ID: info.ID, Title: info.Title, CredentialKind: info.CredentialKind, Ready: err == nil, Notice: info.Notice,
+			IdleMinutes: s.defaultIdleMinutes(info), MaxAgeMinutes: s.MaxAgeMinutes,
 		})
 	}
 	return all, nil
@@ -87,10 +88,31 @@ func errNoCredential(info provider.Info) error {
 	return fault.New(fault.Invalid, "You have no %s token. Add one under Credentials first.", info.Title)
 }
 
+// info is empty for a provider that this run does not offer.
+func (s *Service) info(r *row) provider.Info {
+	p, err := s.provider(r.Provider)
+	if err != nil {
+		return provider.Info{}
+	}
+	return p.Info()
+}
+
+// defaultIdleMinutes spares a user's own machine, where a stop saves nothing.
+func (s *Service) defaultIdleMinutes(info provider.Info) int {
+	if info.ByHand {
+		return 0
+	}
+	return s.IdleMinutes
+}
+
 func (s *Service) machine(ctx context.Context, p provider.Provider, r *row) (provider.Machine, error) {
 	credential, err := s.reveal(ctx, r.OwnerID, p.Info(), r.ProviderCredential)
-	return provider.Machine{
-		WorkspaceID: r.ID, Name: r.Name, Credential: credential, ServerType: r.ServerType, Location: r.Location, ID: r.MachineID,
-		Confined: r.Egress == protocol.EgressAllowlist,
-	}, err
+	m := provider.Machine{
+		WorkspaceID: r.ID, Name: r.Name, Credential: credential, ServerType: r.ServerType, Location: r.Location,
+		Confined: r.Egress == protocol.EgressAllowlist, ID: r.MachineID, Disk: r.Disk,
+	}
+	if last := len(r.Attempts) - 1; last >= 0 {
+		m.Attempt, m.Earlier = r.Attempts[last], r.Attempts[:last]
+	}
+	return m, err
 }

@@ -24,9 +24,11 @@ type row struct {
 	Provider           string
 	ProviderCredential string
 	ServerType         string
-	Location           string
 	Egress             string
+	Agents             []string
+	Dotfiles           string
 	CreatedAt          time.Time
+	Cost               float64
 
 	OwnerLogin string
 	OwnerName  string
@@ -47,6 +49,17 @@ type row struct {
 	// Credentials is nil if it gets all of its owner's.
 	Credentials  []string
 	AllowedHosts []string
+
+	// The migrations say what these mean.
+	Location                   string
+	Attempts                   []string
+	Disk                       string
+	Unsaved                    bool
+	Price                      protocol.Price
+	IdleMinutes, MaxAgeMinutes int
+	StartedAt, AwakeUntil      time.Time
+	LookAt, StopsAt            *time.Time
+	Work                       *protocol.Work
 }
 
 func (r *row) resource() access.Resource {
@@ -62,7 +75,8 @@ var errNoSuch = fault.New(fault.NotFound, "There is no such workspace. It may ha
 // query returns the workspaces, other than deleted ones, that meet a condition.
 func query(ctx context.Context, q postgres.Querier, condition string, args ...any) ([]*row, error) {
 	rows, _ := q.Query(ctx, `
-		SELECT w.*, u.login AS owner_login, u.name AS owner_name, u.email AS owner_email
+		SELECT w.*, u.login AS owner_login, u.name AS owner_name, u.email AS owner_email,
+		       (SELECT coalesce(sum(cost(c, '-infinity')), 0) FROM charges c WHERE c.workspace_id = w.id) AS cost
 		FROM workspaces w JOIN users u ON u.id = w.owner_id
 		WHERE w.deleted_at IS NULL AND `+condition, args...)
 	return pgx.CollectRows(rows, pgx.RowToAddrOfStructByName[row])
@@ -100,9 +114,11 @@ func change(ctx context.Context, tx pgx.Tx, id string, edit func(*row) error) (*
 	_, err = tx.Exec(ctx, `
 		UPDATE workspaces SET machine_id = $2, status = $3, error = $4, phase = $5, deadline = $6, job_id = $7, driven_at = $8,
 			steps = coalesce($9, '[]'::jsonb), agent_steps = coalesce($10, '[]'::jsonb), agent_ready = $11, deleted_at = $12,
-			credentials = $13, allowed_hosts = coalesce($14, '{}'::text[])
+			credentials = $13, allowed_hosts = coalesce($14, '{}'::text[]), location = $15, attempts = $16, disk = $17, unsaved = $18, price = $19,
+			idle_minutes = $20, max_age_minutes = $21, started_at = $22, awake_until = $23, look_at = $24, stops_at = $25, work = $26
 		WHERE id = $1`,
 		r.ID, r.MachineID, r.Status, r.Error, r.Phase, r.Deadline, r.JobID, r.DrivenAt, r.Steps, r.AgentSteps, r.AgentReady, r.DeletedAt,
-		r.Credentials, r.AllowedHosts)
+		r.Credentials, r.AllowedHosts, r.Location, r.Attempts, r.Disk, r.Unsaved, r.Price,
+		r.IdleMinutes, r.MaxAgeMinutes, r.StartedAt, r.AwakeUntil, r.LookAt, r.StopsAt, r.Work)
 	return r, err
 }

@@ -1,6 +1,7 @@
 package workspace
 
 import (
+	"cmp"
 	"net/url"
 	"regexp"
 	"strings"
@@ -34,7 +35,8 @@ func validate(in protocol.WorkspaceInput) (protocol.WorkspaceInput, error) {
 	case in.Branch != "" && (!branchPattern.MatchString(in.Branch) || badRefPattern.MatchString(in.Branch)):
 		return in, fault.New(fault.Invalid, "The branch must be a git branch name of letters, digits and ._+@#=,/- that starts with a letter, a digit or '_'.")
 	}
-	return in, validateRepository(in.Repository)
+	in.Dotfiles = strings.TrimSpace(in.Dotfiles)
+	return in, cmp.Or(validateRepository(in.Repository), validateRepository(in.Dotfiles))
 }
 
 func validateRepository(source string) error {

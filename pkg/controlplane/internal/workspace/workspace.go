@@ -53,6 +53,10 @@ type Service struct {
 	GitHubURL string
 	// Domain, if set, gives each workspace the host ws-{id}.Domain.
 	Domain string
+	// IdleMinutes and MaxAgeMinutes are the defaults for new workspaces.
+	IdleMinutes, MaxAgeMinutes int
+	// Checksums returns those of the agent that is served, by architecture.
+	Checksums func() (map[string]string, error)
 }
 
 // Create records a new workspace and starts making its machine.
@@ -64,25 +68,18 @@ func (s *Service) Create(ctx context.Context, c access.Caller, in protocol.Works
 	if err != nil {
 		return protocol.Workspace{}, err
 	}
+	var command string
 	err = pgx.BeginFunc(ctx, s.DB, func(tx pgx.Tx) error {
 		if err := insert(ctx, tx, r); err != nil {
 			return err
 		}
-		planned := r
 		r, err = change(ctx, tx, r.ID, func(r *row) error {
-			r.Credentials, r.AllowedHosts = planned.Credentials, planned.AllowedHosts
-			r.beginProvisioning()
-			return s.enqueue(ctx, tx, r)
+			command, err = s.provision(ctx, tx, r)
+			return cmp.Or(err, audit.Record(ctx, tx, r.entry(c, "workspace.create")))
 		})
-		if err != nil {
-			return err
-		}
-		return audit.Record(ctx, tx, r.entry(c, "workspace.create"))
+		return err
 	})
-	if err != nil {
-		return protocol.Workspace{}, err
-	}
-	return s.view(c, r), nil
+	return s.viewWithCommand(c, r, command, err)
 }
 
 // plan checks a request, with its provider too, before anything is stored or paid for.
@@ -99,8 +96,10 @@ func (s *Service) plan(ctx context.Context, c access.Caller, in protocol.Workspa
 		ID: uuid.Must(uuid.NewV7()).String(), TeamID: c.TeamID, OwnerID: c.UserID,
 		Name: in.Name, Repository: in.Repository, Branch: in.Branch,
 		Provider: in.Provider, ServerType: in.ServerType, Location: in.Location, Egress: cmp.Or(in.Egress, protocol.EgressOpen),
+		Agents: append([]string{}, in.Agents...), Dotfiles: in.Dotfiles, AllowedHosts: []string{},
+		IdleMinutes: s.defaultIdleMinutes(p.Info()), MaxAgeMinutes: s.MaxAgeMinutes,
 	}
-	grants := protocol.WorkspaceChange{Credentials: in.Credentials, AllowedHosts: in.AllowedHosts}
+	grants := protocol.WorkspaceChange{Credentials: in.Credentials, AllowedHosts: in.AllowedHosts, IdleMinutes: in.IdleMinutes, MaxAgeMinutes: in.MaxAgeMinutes}
 	if err := s.checkGrants(ctx, c, grants); err != nil {
 		return nil, err
 	}
@@ -114,6 +113,7 @@ func (s *Service) plan(ctx context.Context, c access.Caller, in protocol.Workspa
 	}
 	offer, err := p.Plan(ctx, m)
 	r.ServerType, r.Location = offer.ServerType, offer.Location
+	r.Price = protocol.Price{Hourly: offer.HourlyPrice, Monthly: offer.MonthlyPrice, Currency: offer.Currency}
 	return r, err
 }
 
@@ -123,11 +123,12 @@ func insert(ctx context.Context, tx pgx.Tx, r *row) error {
 		return err
 	}
 	tag, err := tx.Exec(ctx, `
-		INSERT INTO workspaces (id, team_id, owner_id, name, repository, branch, provider, provider_credential, server_type, location, status, egress)
-		SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $13
+		INSERT INTO workspaces (id, team_id, owner_id, name, repository, branch, provider, provider_credential, server_type, location, status,
+			egress, credentials, allowed_hosts, agents, dotfiles, idle_minutes, max_age_minutes, price)
+		SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $13, $14, $15, $16, $17, $18, $19, $20
 		WHERE (SELECT count(*) FROM workspaces WHERE owner_id = $3 AND deleted_at IS NULL) < $12`,
 		r.ID, r.TeamID, r.OwnerID, r.Name, r.Repository, r.Branch, r.Provider, r.ProviderCredential, r.ServerType, r.Location,
-		protocol.StatusProvisioning, maxWorkspaces, r.Egress)
+		protocol.StatusProvisioning, maxWorkspaces, r.Egress, r.Credentials, r.AllowedHosts, r.Agents, r.Dotfiles, r.IdleMinutes, r.MaxAgeMinutes, r.Price)
 	switch {
 	case postgres.IsUniqueViolation(err):
 		return fault.New(fault.Conflict, "You already have a workspace named %s. Choose another name.", r.Name)
@@ -179,15 +180,22 @@ func (s *Service) List(ctx context.Context, c access.Caller, page Page) (list pr
 }
 
 // Delete cuts a workspace off at once and starts removing its machine.
-func (s *Service) Delete(ctx context.Context, c access.Caller, id string) (protocol.Workspace, error) {
+// To abandon one is to forget it without asking its provider, for when that cannot be done.
+func (s *Service) Delete(ctx context.Context, c access.Caller, id string, abandon bool) (protocol.Workspace, error) {
 	if _, err := s.find(ctx, c, access.DeleteWorkspace, id); err != nil {
 		return protocol.Workspace{}, err
 	}
 	r, err := s.update(ctx, id, func(tx pgx.Tx, r *row) error {
-		if r.Status == protocol.StatusDeleting {
+		if abandon && r.Status != protocol.StatusFailed {
+			return fault.New(fault.Conflict, "Only a workspace that has failed can be abandoned. Delete this one in the usual way.")
+		} else if r.Status == protocol.StatusDeleting {
 			return nil
 		}
-		r.beginDeleting()
+		if r.beginDeleting(); abandon {
+			if err := forgetMachine(ctx, tx, r); err != nil {
+				return err
+			}
+		}
 		if err := revoke(ctx, tx, id); err != nil {
 			return err
 		}
@@ -199,8 +207,7 @@ func (s *Service) Delete(ctx context.Context, c access.Caller, id string) (proto
 	if err != nil {
 		return protocol.Workspace{}, err
 	}
-	s.Hub.Drop(id)
-	s.Gateway.Forget(r.OwnerID)
+	s.cutOff(r)
 	return s.view(c, r), nil
 }
 
@@ -221,10 +228,16 @@ func (s *Service) view(c access.Caller, r *row) protocol.Workspace {
 		ID: r.ID, Name: r.Name, OwnerID: r.OwnerID, OwnerLogin: r.OwnerLogin,
 		Provider: r.Provider, Repository: r.Repository, Branch: r.Branch, ServerType: r.ServerType, Location: r.Location,
 		Status: r.Status, Connected: s.Hub.Connected(r.ID), Error: r.Error, CreatedAt: r.CreatedAt,
-		Egress: r.Egress, AllowedHosts: r.AllowedHosts,
+		Egress: r.Egress, AllowedHosts: r.AllowedHosts, Notice: s.info(r).Notice,
+		IdleMinutes: r.IdleMinutes, MaxAgeMinutes: r.MaxAgeMinutes,
+		CanStop:  r.canStop() && c.Check(access.StopWorkspace, r.resource()) == nil,
+		CanStart: r.canStart() && c.Check(access.StartWorkspace, r.resource()) == nil,
 	}
-	if p, err := s.provider(r.Provider); err == nil {
-		w.Notice = p.Info().Notice
+	if r.Status == protocol.StatusRunning {
+		w.StopsAt, w.CanKeepAwake = r.StopsAt, r.canKeepAwake()
+	}
+	if c.Check(access.ReadSpend, r.resource()) == nil {
+		w.Price, w.Cost = r.Price, r.Cost
 	}
 	if c.Check(access.UseWorkspace, r.resource()) == nil {
 		w.Steps, w.Credentials = slices.Concat(r.Steps, r.AgentSteps), r.Credentials

@@ -103,7 +103,7 @@ func (a *Account) Mkdir(path string) error {
 
 func (a *Account) environment() []string {
 	values := map[string]string{
-		"PATH":              a.binPath() + ":" + cmp.Or(os.Getenv("PATH"), defaultPath),
+		"PATH":              a.binPath() + ":" + filepath.Join(a.home, ".local", "bin") + ":" + cmp.Or(os.Getenv("PATH"), defaultPath),
 		"HOME":              a.home,
 		"USER":              a.name,
 		"LOGNAME":           a.name,

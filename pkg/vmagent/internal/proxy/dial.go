@@ -6,7 +6,6 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
-	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -34,17 +33,25 @@ func (p *Proxy) dialGateway(ctx context.Context, scheme, address string) (net.Co
 	if err != nil {
 		return nil, fmt.Errorf("the gateway cannot be reached: %w", err)
 	}
-	return noted{conn, &p.used}, nil
+	return noted{conn, p.used}, nil
 }
 
-// noted is a connection whose writes count as activity.
+// noted is a connection whose traffic counts as activity.
 type noted struct {
 	net.Conn
-	at *atomic.Int64
+	used func()
+}
+
+func (n noted) Read(p []byte) (int, error) {
+	count, err := n.Conn.Read(p)
+	if count > 0 {
+		n.used()
+	}
+	return count, err
 }
 
 func (n noted) Write(p []byte) (int, error) {
-	n.at.Store(time.Now().Unix())
+	n.used()
 	return n.Conn.Write(p)
 }
 

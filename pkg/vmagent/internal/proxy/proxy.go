@@ -42,8 +42,8 @@ type Proxy struct {
 	server    *http.Server
 
 	viaGateway, direct *httputil.ReverseProxy
-	// used is when bytes last went to the gateway, in Unix seconds.
-	used atomic.Int64
+	// used is called whenever bytes pass to or from the gateway.
+	used func()
 }
 
 // door is kept across restarts, for programs that outlive the agent.
@@ -64,8 +64,8 @@ type routes struct {
 func (r *routes) binds(address string) bool { return slices.Contains(r.bound, address) }
 
 // Start listens on loopback. It keeps its CA and its address in stateDir.
-func Start(stateDir string, gateway Dialer) (*Proxy, error) {
-	p := &Proxy{gateway: gateway}
+func Start(stateDir string, gateway Dialer, used func()) (*Proxy, error) {
+	p := &Proxy{gateway: gateway, used: used}
 	p.routes.Store(&routes{confined: true}) // until Apply says otherwise
 	var err error
 	if p.authority, err = openAuthority(filepath.Join(stateDir, "ca.json")); err != nil {
@@ -105,9 +105,6 @@ func (p *Proxy) Close() { _ = p.server.Close() }
 func (p *Proxy) Apply(a protocol.Assignment) {
 	p.routes.Store(&routes{bound: a.BoundHosts, allowed: a.AllowedHosts, confined: a.Egress == protocol.EgressAllowlist})
 }
-
-// LastUse is when the workspace last sent something through the gateway.
-func (p *Proxy) LastUse() time.Time { return time.Unix(p.used.Load(), 0) }
 
 func (p *Proxy) serve(w http.ResponseWriter, r *http.Request) {
 	switch {

@@ -23,6 +23,7 @@ import (
 
 	"github.com/berth/berth/pkg/internal/tunnel"
 	"github.com/berth/berth/pkg/protocol"
+	"github.com/berth/berth/pkg/vmagent/internal/activity"
 	"github.com/berth/berth/pkg/vmagent/internal/terminal"
 )
 
@@ -43,6 +44,7 @@ type rig struct {
 func newRig(t *testing.T) *rig {
 	r := &rig{t: t, dir: t.TempDir(), token: sign(t, currentKey(), "current", goodClaims())}
 	r.server = &Server{
+		Activity: &activity.Meter{},
 		Terminals: terminal.NewSet(func() *exec.Cmd {
 			r.shells.Add(1)
 			cmd := exec.Command("bash", "--noprofile", "--norc")

@@ -14,12 +14,16 @@ import (
 	"net/http"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 	"unicode"
 	"unicode/utf8"
 
 	"github.com/berth/berth/pkg/protocol"
+	"github.com/berth/berth/pkg/vmagent/internal/account"
+	"github.com/berth/berth/pkg/vmagent/internal/activity"
 	"github.com/berth/berth/pkg/vmagent/internal/terminal"
+	"github.com/berth/berth/pkg/vmagent/internal/work"
 )
 
 const (
@@ -34,11 +38,14 @@ type Server struct {
 	Terminals *terminal.Set
 	Verifier  *Verifier
 	// Refresh fetches the assignment and applies it.
-	Refresh func(context.Context) error
-	Log     *slog.Logger
+	Refresh  func(context.Context) error
+	User     *account.Account
+	Activity *activity.Meter
+	Log      *slog.Logger
 
 	// sockets is read-locked by each open terminal connection.
 	sockets sync.RWMutex
+	serving atomic.Int64
 }
 
 // Serve answers requests on a tunnel until it closes.
@@ -48,6 +55,8 @@ func (s *Server) Serve(tunnel net.Listener) error {
 	mux.Handle("GET "+protocol.AgentPathTerminals, s.authorized(s.listTerminals))
 	mux.Handle("PATCH "+protocol.AgentPathTerminals+"/{id}", s.authorized(s.renameTerminal))
 	mux.Handle("DELETE "+protocol.AgentPathTerminals+"/{id}", s.authorized(s.deleteTerminal))
+	mux.Handle("GET "+protocol.AgentPathActivity, s.authorized(s.reportActivity))
+	mux.Handle("GET "+protocol.AgentPathWork, s.authorized(s.reportWork))
 	mux.Handle("POST "+protocol.AgentPathRefresh, s.public(s.refresh))
 	mux.Handle("/", s.public(func(http.ResponseWriter, *http.Request) error {
 		return problem(http.StatusNotFound, "not_found", "This workspace's agent has no such route; it may be older than the control plane.")
@@ -76,6 +85,9 @@ func (s *Server) Drain(limit time.Duration) {
 	}
 }
 
+// Busy reports whether a request is being served.
+func (s *Server) Busy() bool { return s.serving.Load() > 0 }
+
 type route func(http.ResponseWriter, *http.Request) error
 
 func (s *Server) public(serve route) http.Handler {
@@ -95,6 +107,8 @@ func (s *Server) authorized(serve route) http.Handler {
 		if err := s.Verifier.verify(r.Context(), token); err != nil {
 			return err
 		}
+		s.serving.Add(1)
+		defer s.serving.Add(-1)
 		return serve(w, r)
 	})
 }
@@ -126,6 +140,16 @@ func (s *Server) deleteTerminal(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+func (s *Server) reportActivity(w http.ResponseWriter, _ *http.Request) error {
+	writeJSON(w, protocol.Activity{IdleSeconds: int64(s.Activity.Idle().Seconds())})
+	return nil
+}
+
+func (s *Server) reportWork(w http.ResponseWriter, r *http.Request) error {
+	writeJSON(w, work.Find(r.Context(), s.User))
 	return nil
 }
 

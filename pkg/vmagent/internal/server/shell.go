@@ -53,7 +53,7 @@ func (s *Server) shell(w http.ResponseWriter, r *http.Request) error {
 	defer viewer.Detach()
 
 	if ws, err := upgrader.Upgrade(w, r, nil); err == nil {
-		serveSocket(ws, viewer)
+		serveSocket(ws, viewer, s.Activity)
 	} else if id == "" {
 		// Upgrade has answered, and nobody will learn this terminal's id.
 		_ = s.Terminals.Delete(viewer.TerminalID())

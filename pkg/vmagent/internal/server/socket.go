@@ -14,6 +14,7 @@ import (
 	"github.com/gorilla/websocket"
 
 	"github.com/berth/berth/pkg/protocol"
+	"github.com/berth/berth/pkg/vmagent/internal/activity"
 	"github.com/berth/berth/pkg/vmagent/internal/terminal"
 )
 
@@ -32,14 +33,15 @@ const (
 type socket struct {
 	ws       *websocket.Conn
 	viewer   *terminal.Viewer
+	meter    *activity.Meter
 	watchdog *time.Timer
 	// typing is set while input waits for the shell, and pongs wait behind it.
 	typing atomic.Bool
 }
 
 // serveSocket returns when the connection has ended.
-func serveSocket(ws *websocket.Conn, viewer *terminal.Viewer) {
-	s := &socket{ws: ws, viewer: viewer}
+func serveSocket(ws *websocket.Conn, viewer *terminal.Viewer, meter *activity.Meter) {
+	s := &socket{ws: ws, viewer: viewer, meter: meter}
 	s.watchdog = time.AfterFunc(silenceLimit, s.abort)
 	defer s.watchdog.Stop()
 	ws.SetPongHandler(func(string) error {
@@ -144,6 +146,7 @@ func (s *socket) receive() *websocket.CloseError {
 			s.typing.Store(true)
 			s.viewer.Type(message.Bytes())
 			s.typing.Store(false)
+			s.meter.Touch()
 		default:
 			if err := s.obey(message.Bytes()); err != nil {
 				return &websocket.CloseError{Code: websocket.ClosePolicyViolation, Text: err.Error()}

@@ -15,6 +15,7 @@ import (
 
 	"github.com/gorilla/websocket"
 
+	"github.com/berth/berth/pkg/vmagent/internal/activity"
 	"github.com/berth/berth/pkg/vmagent/internal/terminal"
 )
 
@@ -205,7 +206,7 @@ func TestIdleSocketIsPingedAndLastsOnlyWhileItAnswers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		listener := make(pipes)
 		defer close(listener)
-		server := &Server{Terminals: set, Verifier: newKeyServer().verifier(t), Log: slog.New(slog.DiscardHandler)}
+		server := &Server{Terminals: set, Activity: &activity.Meter{}, Verifier: newKeyServer().verifier(t), Log: slog.New(slog.DiscardHandler)}
 		go func() { _ = server.Serve(listener) }()
 		r := &rig{t: t, dial: listener.dial, token: sign(t, currentKey(), "current", goodClaims())}
 		c := r.connect("terminal=%s", viewer.TerminalID())

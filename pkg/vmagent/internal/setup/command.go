@@ -2,6 +2,7 @@ package setup
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os/exec"
@@ -19,7 +20,8 @@ func runCommand(cmd *exec.Cmd, output io.Writer) error {
 	cmd.Stdout, cmd.Stderr = output, output
 	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
 	cmd.WaitDelay = time.Second
-	if err := cmd.Run(); err != nil {
+	// A script may leave a server running, with its output still open.
+	if err := cmd.Run(); err != nil && !errors.Is(err, exec.ErrWaitDelay) {
 		return fmt.Errorf("%s failed: %w", cmd.Args[0], err)
 	}
 	return nil

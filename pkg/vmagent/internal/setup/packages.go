@@ -2,30 +2,38 @@ package setup
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"os"
 	"os/exec"
 	"slices"
+	"strings"
 	"time"
 )
 
 // The lock timeout does not cover "apt-get update", which first boot often finds locked.
 var aptPauses = []time.Duration{2 * time.Second, 5 * time.Second, 15 * time.Second, 30 * time.Second, time.Minute}
 
-// InstallTools is the step that installs git and sudo where either is missing. It needs root and apt.
+// InstallTools is the step that installs what the rest of set-up needs, where any of it is missing.
 func InstallTools() Step {
+	step := aptStep("tools", "Install git and sudo", []string{"git", "sudo", "nft", "update-ca-certificates"}, "git", "sudo", "nftables", "ca-certificates")
+	step.Essential = true
+	return step
+}
+
+// InstallGH is the step that installs GitHub's CLI.
+func InstallGH() Step { return aptStep("gh", "Install gh", []string{"gh"}, "gh") }
+
+// aptStep needs root.
+func aptStep(name, title string, programs []string, packages ...string) Step {
 	return Step{
-		Name:      "tools",
-		Title:     "Install git and sudo",
-		Essential: true,
-		Timeout:   10 * time.Minute,
-		Needed: func() bool {
-			return slices.ContainsFunc([]string{"git", "sudo", "nft", "update-ca-certificates"}, missing)
-		},
+		Name: name, Title: title, Timeout: 10 * time.Minute,
+		Needed: func() bool { return slices.ContainsFunc(programs, missing) },
 		Run: func(ctx context.Context, output io.Writer) error {
-			return retry(ctx, output, aptPauses, func() (bool, error) {
-				return true, install(ctx, output, "git", "sudo", "nftables", "ca-certificates")
-			})
+			if missing("apt-get") {
+				return fmt.Errorf("this machine has no apt, so install these yourself: %s", strings.Join(packages, ", "))
+			}
+			return retry(ctx, output, aptPauses, func() (bool, error) { return true, install(ctx, output, packages...) })
 		},
 	}
 }

@@ -30,7 +30,10 @@ type Step struct {
 	Prepare func() error
 	// Needed, if set, can leave out a step that has never begun.
 	Needed func() bool
-	Run    func(ctx context.Context, output io.Writer) error
+	// Applies is for a step that depends on an earlier one's result. It is
+	// asked when the step's turn comes, and until then the step is not reported.
+	Applies func() bool
+	Run     func(ctx context.Context, output io.Writer) error
 }
 
 // Plan is an ordered list of steps and how far they have come.
@@ -78,10 +81,13 @@ func hasEnded(s protocol.Step) bool {
 func (p *Plan) Report() (protocol.Report, <-chan struct{}) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	report := protocol.Report{Ready: true, Steps: append([]protocol.Step{}, p.states...)}
+	report := protocol.Report{Ready: true, Steps: []protocol.Step{}}
 	for i, state := range p.states {
 		if state.Status == protocol.StepRunning {
-			report.Steps[i].Output = p.output.String()
+			state.Output = p.output.String()
+		}
+		if p.steps[i].Applies == nil || !state.StartedAt.IsZero() {
+			report.Steps = append(report.Steps, state)
 		}
 		if p.steps[i].Essential && !hasEnded(state) {
 			report.Ready = false
@@ -93,7 +99,14 @@ func (p *Plan) Report() (protocol.Report, <-chan struct{}) {
 // Run runs the steps that have not ended, until ctx ends.
 func (p *Plan) Run(ctx context.Context) {
 	for i, step := range p.steps {
-		if !hasEnded(p.states[i]) && ctx.Err() == nil {
+		switch {
+		case hasEnded(p.states[i]) || ctx.Err() != nil:
+		case step.Applies != nil && !step.Applies():
+			p.change(func() {
+				p.states[i].Status = protocol.StepDone
+				p.save()
+			})
+		default:
 			p.run(ctx, step, &p.states[i])
 		}
 	}

@@ -151,6 +151,14 @@ func (s *Set) Delete(id string) error {
 	return nil
 }
 
+// CloseIfEmpty lets no terminal open, and reports true, if none is running.
+func (s *Set) CloseIfEmpty() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.closed = s.closed || len(s.running) == 0
+	return s.closed
+}
+
 // Close deletes every terminal and lets no other open.
 func (s *Set) Close() {
 	s.mu.Lock()

@@ -48,7 +48,9 @@ func (l *Link) Run(ctx context.Context, agent Agent) error {
 			retry = backoff{}
 		}
 		l.log.Warn("not connected; trying again", "error", err)
-		sleep(ctx, retry.next())
+		if !sleep(ctx, retry.next()) {
+			return ctx.Err()
+		}
 	}
 }
 

@@ -4,9 +4,12 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"io"
 	"log/slog"
 	"net/http"
+	"runtime"
 	"sync"
+	"time"
 
 	"github.com/berth/berth/pkg/protocol"
 )
@@ -79,4 +82,23 @@ func (l *Link) tokenOtherThan(ctx context.Context, refused string) (string, erro
 	}
 	l.token = renewed.Token
 	return l.token, nil
+}
+
+// Download returns the control plane's agent for this architecture.
+func (l *Link) Download(ctx context.Context) (io.ReadCloser, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, l.client.base+protocol.PathDownload+runtime.GOARCH, nil)
+	if err != nil {
+		return nil, err
+	}
+	patient := *l.client.http
+	patient.Timeout = 10 * time.Minute
+	reply, err := patient.Do(request)
+	if err != nil {
+		return nil, err
+	}
+	if reply.StatusCode != http.StatusOK {
+		defer reply.Body.Close()
+		return nil, refusal(reply)
+	}
+	return reply.Body, nil
 }

@@ -59,9 +59,9 @@ func fetchOffers(ctx context.Context, api *hcloud.Client) ([]protocol.Offer, err
 	if err != nil {
 		return nil, err
 	}
-	cities := map[string]string{}
+	sites := map[string]hcloud.Location{}
 	for _, l := range locations {
-		cities[l.Name] = l.City
+		sites[l.Name] = *l
 	}
 
 	var offers []protocol.Offer
@@ -80,13 +80,31 @@ func fetchOffers(ctx context.Context, api *hcloud.Client) ([]protocol.Offer, err
 			}
 			offers = append(offers, protocol.Offer{
 				ServerType: t.Name, Cores: t.Cores, MemoryGB: float64(t.Memory), DiskGB: t.Disk, Architecture: architectures[t.Architecture],
-				Location: location, City: cities[location], Available: site.Available,
+				Location: location, City: sites[location].City, Zone: string(sites[location].NetworkZone), Available: site.Available,
 				HourlyPrice: hourly, MonthlyPrice: monthly, Currency: pricing.Currency,
 			})
 		}
 	}
 	slices.SortStableFunc(offers, func(a, b protocol.Offer) int { return cmp.Compare(a.MonthlyPrice, b.MonthlyPrice) })
 	return offers, nil
+}
+
+// priceOf is zero if the catalogue is out of reach: a missing price must not strand a server.
+func (p *Provider) priceOf(ctx context.Context, token string, server *hcloud.Server) protocol.Price {
+	offers, _ := p.Offers(ctx, token)
+	for _, o := range offers {
+		if o.ServerType == server.ServerType.Name && o.Location == server.Location.Name {
+			return protocol.Price{Hourly: o.HourlyPrice, Monthly: o.MonthlyPrice, Currency: o.Currency}
+		}
+	}
+	return protocol.Price{}
+}
+
+func storagePrice(pricing schema.Pricing, snapshot *hcloud.Image) protocol.Price {
+	const hoursPerMonth = 730
+	perGB, _ := strconv.ParseFloat(pricing.Image.PricePerGBMonth.Gross, 64) // zero, like priceOf
+	monthly := perGB * float64(snapshot.ImageSize)
+	return protocol.Price{Hourly: monthly / hoursPerMonth, Monthly: monthly, Currency: pricing.Currency}
 }
 
 // fetchPricing does without api.Pricing.Get, which panics if there are fewer

@@ -1,6 +1,7 @@
 package hetzner
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/hetznercloud/hcloud-go/v2/hcloud"
@@ -9,28 +10,45 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/provider"
 )
 
-// Delete implements provider.Provider. The server goes first, as it alone costs money.
+// Delete implements provider.Provider.
 func (p *Provider) Delete(ctx context.Context, m provider.Machine) (gone bool, err error) {
 	h, err := p.holding(m)
 	if err != nil {
 		return false, err
 	}
-	if gone, err = h.deleteServers(ctx, m.ID); gone {
+	gone, err = h.clear(ctx, m.ID, func(*hcloud.Server) bool { return true }, func(*hcloud.Image) bool { return true })
+	return gone, explain(err, m.Credential)
+}
+
+// clear deletes the chosen servers, which cost the most, then the chosen snapshots, then the rest.
+func (h holding) clear(ctx context.Context, knownID string, server func(*hcloud.Server) bool, snapshot func(*hcloud.Image) bool) (gone bool, err error) {
+	if gone, err = h.deleteServers(ctx, knownID, server); !gone {
+		return false, err
+	}
+	snapshots, err := h.snapshots(ctx)
+	for _, s := range keep(snapshots, snapshot) {
+		if _, failure := h.api.Image.Delete(ctx, s); !hcloud.IsError(failure, hcloud.ErrorCodeNotFound) {
+			err = cmp.Or(err, failure)
+		}
+	}
+	if err == nil {
 		err = h.deleteKeys(ctx)
 	}
-	if !gone || err != nil {
-		return false, explain(err, m.Credential)
+	if err != nil {
+		return false, err
 	}
-	gone, err = h.deleteFirewalls(ctx)
-	return gone, explain(err, m.Credential)
+	return h.deleteFirewalls(ctx)
 }
 
 // deleteServers reports them gone only once Hetzner no longer shows them: a
 // deletion that it has accepted can still fail.
-func (h holding) deleteServers(ctx context.Context, knownID string) (gone bool, err error) {
+func (h holding) deleteServers(ctx context.Context, knownID string, chosen func(*hcloud.Server) bool) (gone bool, err error) {
 	servers, err := h.servers(ctx)
 	if err != nil {
 		return false, err
+	}
+	if len(keep(servers, chosen)) < len(servers) {
+		return false, errUnknownServer
 	}
 	for _, server := range servers {
 		if server.Status == hcloud.ServerStatusDeleting {

@@ -50,10 +50,10 @@ func classify(err error, words string) *fault.Error {
 		return fault.New(fault.Invalid, "This Hetzner token is read-only, so it cannot create or delete servers. %s", getToken)
 	case hcloud.ErrorCodeResourceLimitExceeded:
 		return fault.New(fault.Conflict, "Your Hetzner account is at one of its limits: %.200s. "+
-			"Delete a workspace, or ask for more under Limits in the Hetzner Console.", words)
+			"Delete a workspace or a snapshot, or ask for more under Limits in the Hetzner Console.", words)
 	case hcloud.ErrorCodeProtected:
-		return fault.New(fault.Conflict, "The server is protected against deletion, and is still billed. "+
-			"Turn its protection off in the Hetzner Console, then delete the workspace again.")
+		return fault.New(fault.Conflict, "The server or its snapshot is protected against deletion, and is still billed. "+
+			"Turn its protection off in the Hetzner Console, then try again.")
 	case hcloud.ErrorCodeResourceLocked:
 		return fault.New(fault.Conflict, "Hetzner has locked this part of your project. Ask Hetzner's support why.")
 	case hcloud.ErrorCodeRateLimitExceeded:

@@ -1,6 +1,7 @@
 // Package hetzner makes machines in a user's own Hetzner Cloud project.
 //
-// A workspace has a server, a firewall and an SSH key. Labels say whose they
+// A workspace has a server, a firewall and an SSH key or, while it is
+// stopped, a snapshot. Labels say whose they
 // are: nothing is adopted or deleted unless it bears this installation's and
 // that workspace's. Names only keep a repeated create from making a second one,
 // since Hetzner allows each name once in a project.
@@ -9,10 +10,7 @@ package hetzner
 import (
 	"context"
 	"net/http"
-	"net/netip"
-	"net/url"
 	"regexp"
-	"strings"
 	"time"
 
 	"github.com/hetznercloud/hcloud-go/v2/hcloud"
@@ -23,9 +21,6 @@ import (
 	"github.com/berth/berth/pkg/protocol"
 )
 
-// A project earns one request a second, and its owner may have other uses for them.
-const pollInterval = 3 * time.Second
-
 // Config is what the provider needs to know of its installation.
 type Config struct {
 	// APIURL is Hetzner's address, with /v1.
@@ -35,6 +30,7 @@ type Config struct {
 	// Installation is the id that labels all that is made.
 	Installation string
 	Client       *http.Client
+	PollInterval time.Duration
 	// Checksums returns the agent's SHA-256, in hex, by architecture. Types of
 	// a missing architecture are not offered.
 	Checksums func() (map[string]string, error)
@@ -44,9 +40,10 @@ type Config struct {
 type Provider struct {
 	config     Config
 	catalogues catalogues
+	pace       pace
 }
 
-var _ provider.Provider = (*Provider)(nil)
+var _ provider.Account = (*Provider)(nil)
 
 // New returns the provider. It asks nothing of Hetzner yet.
 func New(config Config) *Provider { return &Provider{config: config} }
@@ -54,7 +51,7 @@ func New(config Config) *Provider { return &Provider{config: config} }
 // Info implements provider.Provider.
 func (p *Provider) Info() provider.Info {
 	return provider.Info{
-		ID: "hetzner", Title: "Hetzner Cloud", CredentialKind: protocol.KindHetzner, PollInterval: pollInterval,
+		ID: "hetzner", Title: "Hetzner Cloud", CredentialKind: protocol.KindHetzner, PollInterval: p.config.PollInterval,
 		Mirrors: []string{"mirror.hetzner.com", "mirror.hetzner.de", "archive.ubuntu.com", "security.ubuntu.com", "ports.ubuntu.com"},
 	}
 }
@@ -81,9 +78,13 @@ func (p *Provider) connect(token string) (*hcloud.Client, error) {
 	if !tokenPattern.MatchString(token) {
 		return nil, fault.New(fault.Invalid, "That is not a Hetzner API token, which is one word of 64 letters and digits. %s", getToken)
 	}
+	client, err := p.pace.client(p.config.Client, token)
+	if err != nil {
+		return nil, err
+	}
 	return hcloud.NewClient(
 		hcloud.WithEndpoint(p.config.APIURL),
-		hcloud.WithHTTPClient(p.config.Client),
+		hcloud.WithHTTPClient(client),
 		hcloud.WithToken(token),
 		hcloud.WithApplication("berth", version.String()),
 		// The caller retries, and shows the user why. The library would sleep in silence.
@@ -91,32 +92,8 @@ func (p *Provider) connect(token string) (*hcloud.Client, error) {
 	), nil
 }
 
-// checkReachable refuses to pay for a machine that could never call home. A
-// Hetzner on loopback is a stand-in, whose machines are on this host too.
 func (p *Provider) checkReachable() error {
-	if public := host(p.config.PublicURL); (loopback(public) || private(public)) && !loopback(host(p.config.APIURL)) {
-		return fault.New(fault.Invalid, "A server at Hetzner could not reach Berth at %s. "+
-			"Set BERTH_PUBLIC_URL to an HTTPS address that is open to the internet, and restart Berth.", public)
-	}
-	return nil
-}
-
-func host(address string) string {
-	u, err := url.Parse(address)
-	if err != nil {
-		return ""
-	}
-	return strings.TrimSuffix(strings.ToLower(u.Hostname()), ".")
-}
-
-func loopback(host string) bool {
-	ip, _ := netip.ParseAddr(host)
-	return ip.IsLoopback() || host == "localhost" || strings.HasSuffix(host, ".localhost")
-}
-
-func private(host string) bool {
-	ip, err := netip.ParseAddr(host)
-	return err == nil && (ip.IsPrivate() || !ip.IsGlobalUnicast())
+	return provider.CheckReachable("A server at Hetzner", p.config.PublicURL, p.config.APIURL)
 }
 
 func (p *Provider) checksums() (map[string]string, error) {

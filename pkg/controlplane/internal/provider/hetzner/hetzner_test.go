@@ -8,6 +8,7 @@ import (
 	"net/http/httptest"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -37,7 +38,7 @@ func newBench(t *testing.T) *bench {
 		APIURL: fake.URL, PublicURL: "https://berth.example.com", Installation: uuid.NewString(),
 		// On a reused connection Go would repeat a GET whose reply was dropped.
 		Client:    &http.Client{Transport: &http.Transport{DisableKeepAlives: true}},
-		Checksums: agentsFor("amd64", "arm64"),
+		Checksums: agentsFor("amd64", "arm64"), PollInterval: 3 * time.Second,
 	}, m: provider.Machine{
 		WorkspaceID: uuid.NewString(), Name: "app", Credential: fake.AddToken(project, fakehetzner.ReadWrite), ServerType: "cx23", Location: "nbg1",
 	}}

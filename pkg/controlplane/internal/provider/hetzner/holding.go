@@ -14,12 +14,14 @@ import (
 const (
 	labelInstallation = "berth-installation"
 	labelWorkspace    = "berth-workspace"
+	labelAttempt      = "berth-attempt"
 )
 
-// holding is what one workspace has in its owner's project.
+// holding is what one workspace has in its owner's project or, with no
+// workspace, what the whole installation has there.
 type holding struct {
-	api                     *hcloud.Client
-	installation, workspace string
+	api                              *hcloud.Client
+	installation, workspace, attempt string
 	// name is that of its server, its firewall and its key alike.
 	name string
 }
@@ -31,19 +33,23 @@ func (p *Provider) holding(m provider.Machine) (holding, error) {
 	// The name must be a hostname. The end of the id is its random part.
 	name := "berth-" + m.Name[:min(len(m.Name), 40)] + "-" + m.WorkspaceID[max(len(m.WorkspaceID)-8, 0):]
 	name = notInHostname.ReplaceAllString(strings.ToLower(name), "-")
-	return holding{api: api, installation: p.config.Installation, workspace: m.WorkspaceID, name: name}, err
+	return holding{api: api, installation: p.config.Installation, workspace: m.WorkspaceID, attempt: m.Attempt, name: name}, err
 }
 
 func (h holding) labels() map[string]string {
-	return map[string]string{labelInstallation: h.installation, labelWorkspace: h.workspace}
+	return map[string]string{labelInstallation: h.installation, labelWorkspace: h.workspace, labelAttempt: h.attempt}
 }
 
 func (h holding) owns(labels map[string]string) bool {
-	return labels[labelInstallation] == h.installation && labels[labelWorkspace] == h.workspace
+	return labels[labelInstallation] == h.installation && (h.workspace == "" || labels[labelWorkspace] == h.workspace)
 }
 
 func (h holding) selector() hcloud.ListOpts {
-	return hcloud.ListOpts{LabelSelector: labelInstallation + "=" + h.installation + "," + labelWorkspace + "=" + h.workspace}
+	selector := labelInstallation + "=" + h.installation
+	if h.workspace != "" {
+		selector += "," + labelWorkspace + "=" + h.workspace
+	}
+	return hcloud.ListOpts{LabelSelector: selector, PerPage: 50}
 }
 
 // The lists check the labels again, as what they return may be deleted.
@@ -62,6 +68,13 @@ func (h holding) keys(ctx context.Context) ([]*hcloud.SSHKey, error) {
 	found, err := h.api.SSHKey.AllWithOpts(ctx, hcloud.SSHKeyListOpts{ListOpts: h.selector()})
 	return keep(found, func(k *hcloud.SSHKey) bool { return h.owns(k.Labels) }), err
 }
+
+func (h holding) snapshots(ctx context.Context) ([]*hcloud.Image, error) {
+	found, err := h.api.Image.AllWithOpts(ctx, hcloud.ImageListOpts{ListOpts: h.selector(), Type: []hcloud.ImageType{hcloud.ImageTypeSnapshot}})
+	return keep(found, func(i *hcloud.Image) bool { return h.owns(i.Labels) }), err
+}
+
+func idOf(number int64) string { return strconv.FormatInt(number, 10) }
 
 // server returns the one with a provider.State's id, whatever its labels, or nil.
 func (h holding) server(ctx context.Context, id string) (*hcloud.Server, error) {

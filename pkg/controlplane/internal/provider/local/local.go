@@ -8,6 +8,7 @@
 package local
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -17,7 +18,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/berth/berth/pkg/controlplane/internal/fault"
 	"github.com/berth/berth/pkg/controlplane/internal/provider"
 	"github.com/berth/berth/pkg/protocol"
 )
@@ -57,11 +57,8 @@ func (p *Provider) Offers(context.Context, string) ([]protocol.Offer, error) { r
 
 // Plan implements provider.Provider.
 func (p *Provider) Plan(_ context.Context, m provider.Machine) (protocol.Offer, error) {
-	if m.ServerType != "" || m.Location != "" {
-		return protocol.Offer{}, fault.New(fault.Invalid, "The local provider has no server types or locations. Leave them out.")
-	}
 	_, err := p.cfg.Agent()
-	return protocol.Offer{}, err
+	return protocol.Offer{}, cmp.Or(provider.RefuseChoices(m), err)
 }
 
 // Create implements provider.Provider.
@@ -80,10 +77,29 @@ func (p *Provider) Inspect(_ context.Context, m provider.Machine) (provider.Stat
 	state, dir := provider.State{ID: m.WorkspaceID, Power: provider.Off}, p.dir(m.WorkspaceID)
 	if dir.pid() != 0 {
 		state.Power = provider.Running
-	} else if _, err := os.Stat(dir.record()); errors.Is(err, fs.ErrNotExist) {
+	} else if _, err := os.Stat(dir.state()); errors.Is(err, fs.ErrNotExist) {
 		state.Power = provider.Absent
 	}
 	return state, nil
+}
+
+// Save implements provider.Provider. The files stay where they are.
+func (p *Provider) Save(_ context.Context, m provider.Machine) (*provider.Disk, error) {
+	dir := p.dir(m.WorkspaceID)
+	if _, err := os.Stat(dir.state()); errors.Is(err, fs.ErrNotExist) {
+		return nil, provider.ErrGone
+	}
+	// With no record, the next run does not bring it back.
+	if err := errors.Join(os.RemoveAll(dir.record()), dir.halt()); err != nil {
+		return nil, err
+	}
+	return &provider.Disk{ID: m.WorkspaceID}, nil
+}
+
+// Release implements provider.Provider.
+func (p *Provider) Release(ctx context.Context, m provider.Machine) (bool, error) {
+	_, err := p.Save(ctx, m)
+	return err == nil, err
 }
 
 // Delete implements provider.Provider.
@@ -100,7 +116,9 @@ func (p *Provider) Resume() {
 	p.each("start", func(dir machineDir) error {
 		var r record
 		data, err := os.ReadFile(dir.record())
-		if err == nil {
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil // it is stopped
+		} else if err == nil {
 			err = json.Unmarshal(data, &r)
 		}
 		if err != nil || dir.pid() != 0 && r.PublicURL == p.cfg.PublicURL {

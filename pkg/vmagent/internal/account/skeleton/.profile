@@ -2,7 +2,6 @@
 
 # /etc/profile may have replaced the PATH that this shell was given.
 PATH="${BERTH_PATH:-$PATH}"
-[ -d "$HOME/.local/bin" ] && PATH="$HOME/.local/bin:$PATH"
 export PATH
 
 PS1='$ '

@@ -1,0 +1,206 @@
+// Package e2b makes machines in a user's own E2B account.
+//
+// A workspace is one sandbox, known by its metadata. It holds a short lease that
+// Berth keeps extending, and pauses when that runs out, so a control plane that
+// is down costs neither money nor work.
+package e2b
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"net/url"
+	"slices"
+	"time"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/provider"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+const (
+	leaseSeconds = 15 * 60
+	architecture = "amd64"
+
+	keyInstallation = "berth-installation"
+	keyWorkspace    = "berth-workspace"
+	keyAttempt      = "berth-attempt"
+)
+
+// Config is what the provider needs to know of its installation.
+type Config struct {
+	// APIURL is E2B's API, and SandboxURL where it serves each sandbox's own.
+	APIURL, SandboxURL string
+	Template           string
+	PublicURL          string
+	Installation       string
+	Client             *http.Client
+	// Checksum returns the agent's SHA-256 for an architecture.
+	Checksum func(architecture string) (string, error)
+}
+
+// Provider is E2B. It is safe for concurrent use.
+type Provider struct{ Config }
+
+var _ interface {
+	provider.Account
+	provider.Lessor
+} = Provider{}
+
+type sandbox struct {
+	ID          string            `json:"sandboxID"`
+	State       string            `json:"state"`
+	Metadata    map[string]string `json:"metadata"`
+	StartedAt   time.Time         `json:"startedAt"`
+	AccessToken string            `json:"envdAccessToken"`
+}
+
+type object = map[string]any
+
+// Info implements provider.Provider.
+func (Provider) Info() provider.Info {
+	return provider.Info{ID: "e2b", Title: "E2B", CredentialKind: protocol.KindE2B, PollInterval: time.Second}
+}
+
+// Offers implements provider.Provider.
+func (Provider) Offers(context.Context, string) ([]protocol.Offer, error) { return nil, nil }
+
+// Plan implements provider.Provider.
+func (p Provider) Plan(_ context.Context, m provider.Machine) (protocol.Offer, error) {
+	_, err := p.Checksum(architecture)
+	return protocol.Offer{}, cmp.Or(provider.RefuseChoices(m), provider.CheckReachable("A sandbox at E2B", p.PublicURL, p.APIURL), err)
+}
+
+// CheckToken implements provider.Account.
+func (p Provider) CheckToken(ctx context.Context, key string) error {
+	_, err := p.Survey(ctx, key)
+	return err
+}
+
+// Create implements provider.Provider.
+func (p Provider) Create(ctx context.Context, m provider.Machine, bootstrapToken string) (provider.State, error) {
+	found, err := p.list(ctx, m.Credential, m.WorkspaceID)
+	var s sandbox
+	switch id := cmp.Or(m.ID, m.Disk); {
+	case err != nil:
+	case id != "":
+		s, err = p.resume(ctx, m.Credential, id)
+	case len(found) > 0:
+		s, err = p.resume(ctx, m.Credential, found[0].ID)
+	default:
+		_, err = p.call(ctx, m.Credential, http.MethodPost, "/v2/sandboxes", object{
+			"templateID": p.Template, "timeout": leaseSeconds, "autoPause": true,
+			"metadata": object{keyInstallation: p.Installation, keyWorkspace: m.WorkspaceID, keyAttempt: m.Attempt},
+		}, &s)
+		if errors.Is(err, provider.ErrGone) {
+			err = fault.New(fault.Invalid, "E2B has no template %q. The operator must correct BERTH_E2B_TEMPLATE.", p.Template)
+		}
+	}
+	if err == nil {
+		err = p.launch(ctx, s, bootstrapToken)
+	}
+	return provider.State{ID: s.ID, Power: provider.Running}, err
+}
+
+func (p Provider) resume(ctx context.Context, key, id string) (s sandbox, err error) {
+	_, err = p.call(ctx, key, http.MethodPost, "/v2"+path(id)+"/connect", object{"timeout": leaseSeconds}, &s)
+	return s, err
+}
+
+func path(id string) string { return "/sandboxes/" + url.PathEscape(id) }
+
+// Inspect implements provider.Provider.
+func (p Provider) Inspect(ctx context.Context, m provider.Machine) (provider.State, error) {
+	var s sandbox
+	_, err := p.call(ctx, m.Credential, http.MethodGet, path(cmp.Or(m.ID, m.Disk)), nil, &s)
+	switch {
+	case errors.Is(err, provider.ErrGone):
+		return provider.State{Power: provider.Absent}, nil
+	case s.State == "running":
+		return provider.State{ID: s.ID, Power: provider.Running}, nil
+	}
+	return provider.State{ID: s.ID, Power: provider.Off}, err
+}
+
+// Extend implements provider.Lessor.
+func (p Provider) Extend(ctx context.Context, m provider.Machine) error {
+	_, err := p.call(ctx, m.Credential, http.MethodPost, path(m.ID)+"/timeout", object{"timeout": leaseSeconds}, nil)
+	if errors.Is(err, provider.ErrGone) { // or it has paused, at its plan's limit or in an outage
+		_, err = p.resume(ctx, m.Credential, m.ID)
+	}
+	return err
+}
+
+// Save implements provider.Provider. A paused sandbox is its own disk.
+func (p Provider) Save(ctx context.Context, m provider.Machine) (*provider.Disk, error) {
+	switch state, err := p.Inspect(ctx, m); {
+	case err != nil:
+		return nil, err
+	case state.Power == provider.Absent:
+		return nil, provider.ErrGone
+	case state.Power == provider.Off:
+		return &provider.Disk{ID: state.ID}, nil
+	default:
+		_, err = p.call(ctx, m.Credential, http.MethodPost, path(state.ID)+"/pause", nil, nil)
+		return nil, err
+	}
+}
+
+// Release implements provider.Provider.
+func (p Provider) Release(ctx context.Context, m provider.Machine) (bool, error) {
+	disk, err := p.Save(ctx, m)
+	return disk != nil, err
+}
+
+// Delete implements provider.Provider.
+func (p Provider) Delete(ctx context.Context, m provider.Machine) (bool, error) {
+	found, err := p.list(ctx, m.Credential, m.WorkspaceID)
+	for _, s := range found {
+		err = cmp.Or(err, p.Discard(ctx, m.Credential, provider.Holding{ID: s.ID}))
+	}
+	return err == nil, err
+}
+
+// Survey implements provider.Account.
+func (p Provider) Survey(ctx context.Context, key string) (all []provider.Holding, err error) {
+	found, err := p.list(ctx, key, "")
+	for _, s := range found {
+		all = append(all, provider.Holding{
+			Kind: provider.Server, ID: s.ID, Name: s.ID, WorkspaceID: s.Metadata[keyWorkspace], Attempt: s.Metadata[keyAttempt], CreatedAt: s.StartedAt,
+		})
+	}
+	return all, err
+}
+
+// Discard implements provider.Account. A sandbox's metadata never changes.
+func (p Provider) Discard(ctx context.Context, key string, h provider.Holding) error {
+	if _, err := p.call(ctx, key, http.MethodDelete, path(h.ID), nil, nil); !errors.Is(err, provider.ErrGone) {
+		return err
+	}
+	return nil
+}
+
+// list returns this installation's sandboxes, or one workspace's.
+func (p Provider) list(ctx context.Context, key, workspaceID string) (all []sandbox, err error) {
+	const maxPages = 100
+	filter := url.Values{keyInstallation: {p.Installation}}
+	if workspaceID != "" {
+		filter.Set(keyWorkspace, workspaceID)
+	}
+	query := url.Values{"metadata": {filter.Encode()}, "state": {"running,paused"}}
+	for range maxPages {
+		var page []sandbox
+		header, err := p.call(ctx, key, http.MethodGet, "/v2/sandboxes?"+query.Encode(), nil, &page)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, slices.DeleteFunc(page, func(s sandbox) bool {
+			return s.Metadata[keyInstallation] != p.Installation || workspaceID != "" && s.Metadata[keyWorkspace] != workspaceID
+		})...)
+		if query.Set("nextToken", header.Get("X-Next-Token")); query.Get("nextToken") == "" {
+			return all, nil
+		}
+	}
+	return nil, errTrouble
+}

@@ -1,0 +1,73 @@
+package protocol
+
+import "time"
+
+// Coding agents that a workspace can be set up with.
+const (
+	AgentClaude = "claude"
+	AgentCodex  = "codex"
+)
+
+// Price is what a server or a snapshot costs, with VAT.
+type Price struct {
+	Hourly   float64 `json:"hourly"`
+	Monthly  float64 `json:"monthly" doc:"The most that a month costs."`
+	Currency string  `json:"currency" example:"EUR"`
+}
+
+// Spend is what has been spent this calendar month (UTC), by Berth's own reckoning.
+type Spend struct {
+	Since      time.Time `json:"since"`
+	Team       []Cost    `json:"team,omitzero" doc:"One for each currency. Left out if the caller may see only their own."`
+	Users      []Cost    `json:"users"`
+	Workspaces []Cost    `json:"workspaces" doc:"The 100 costliest, deleted ones too."`
+}
+
+// Cost is an amount that a team, a user or a workspace has run up.
+type Cost struct {
+	Name     string  `json:"name"`
+	Amount   float64 `json:"amount"`
+	Currency string  `json:"currency"`
+}
+
+// Stray is a server or snapshot that bears this Berth's label and belongs to none of its workspaces.
+type Stray struct {
+	ID        string    `json:"id"`
+	Provider  string    `json:"provider"`
+	Kind      string    `json:"kind" enum:"server,snapshot"`
+	Name      string    `json:"name"`
+	Price     Price     `json:"price,omitzero"`
+	CreatedAt time.Time `json:"createdAt"`
+}
+
+// KeepAwake puts off an idle stop.
+type KeepAwake struct {
+	Minutes int `json:"minutes,omitempty" minimum:"0" maximum:"10080" doc:"By default, 60."`
+}
+
+// Activity is an agent's word on whether its workspace is in use.
+type Activity struct {
+	// A duration, because a VM's clock cannot be relied on.
+	IdleSeconds int64 `json:"idleSeconds"`
+}
+
+// Work is what would be lost with a workspace's disk.
+type Work struct {
+	Known        bool             `json:"known" doc:"False if the machine could not be asked, now or when it stopped."`
+	Repositories []UnsavedChanges `json:"repositories" doc:"Only those that have something."`
+}
+
+// Limits of a Work.
+const (
+	MaxWorkRepositories = 20
+	MaxWorkFiles        = 5
+)
+
+// UnsavedChanges is what one repository has that no remote does.
+type UnsavedChanges struct {
+	Path     string   `json:"path" doc:"From the home directory."`
+	Changed  int      `json:"changed" doc:"Files that are changed or untracked."`
+	Files    []string `json:"files,omitempty" doc:"The first few of those."`
+	Unpushed int      `json:"unpushed" doc:"Commits that are on no remote's branch."`
+	Stashes  int      `json:"stashes"`
+}

@@ -1,0 +1,34 @@
+package activity
+
+import (
+	"os/exec"
+	"testing"
+	"time"
+)
+
+func TestBusyProcessCountsAndAWaitingOneDoesNot(t *testing.T) {
+	m := &Meter{Root: t.TempDir()}
+	// look reports whether a process was busy in what the meter takes for the last second.
+	look := func() bool {
+		m.sampled = time.Now().Add(-time.Second)
+		m.last.Store(new(time.Now().Add(-time.Hour)))
+		return m.Idle() < time.Minute
+	}
+	look()
+	shell := exec.CommandContext(t.Context(), "sh", "-c", "read line; while :; do :; done")
+	keyboard, _ := shell.StdinPipe()
+	if err := shell.Start(); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = shell.Wait() })
+	if look() {
+		t.Error("a waiting process counts")
+	}
+	keyboard.Close()
+	for processes()[shell.Process.Pid].ticks < 2*busyShare*ticksPerSecond {
+		time.Sleep(10 * time.Millisecond)
+	}
+	if !look() {
+		t.Error("a busy process does not count")
+	}
+}

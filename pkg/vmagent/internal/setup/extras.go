@@ -1,0 +1,81 @@
+package setup
+
+import (
+	"context"
+	_ "embed"
+	"io"
+	"path/filepath"
+	"time"
+
+	"github.com/berth/berth/pkg/protocol"
+	"github.com/berth/berth/pkg/vmagent/internal/account"
+)
+
+var (
+	//go:embed node.sh
+	nodeScript string
+	//go:embed dotfiles.sh
+	dotfilesScript string
+
+	downloadPauses = []time.Duration{2 * time.Second, 10 * time.Second}
+	codingAgents   = map[string]struct{ title, module, afterwards string }{
+		protocol.AgentClaude: {"Claude Code", "@anthropic-ai/claude-code", ""},
+		// Codex does not read the variable by itself. What it saves is the placeholder.
+		protocol.AgentCodex: {"Codex", "@openai/codex", `[ -z "$OPENAI_API_KEY" ] || codex login status || printenv OPENAI_API_KEY | codex login --with-api-key`},
+	}
+)
+
+// download is a step that runs a script as the user, and again if it fails.
+func download(user *account.Account, name, title, script string, args ...string) Step {
+	return Step{Name: name, Title: title, Timeout: 15 * time.Minute, Run: func(ctx context.Context, output io.Writer) error {
+		return retry(ctx, output, downloadPauses, func() (bool, error) {
+			return true, runCommand(user.Command(ctx, "sh", append([]string{"-c", script, name}, args...)...), output)
+		})
+	}}
+}
+
+// InstallNode is the step that installs Node where there is none. It needs sudo.
+func InstallNode(user *account.Account) Step {
+	step := download(user, "node", "Install Node", nodeScript)
+	step.Needed = func() bool { return missing("node") }
+	return step
+}
+
+// InstallAgents returns a step for each coding agent. They go in the user's
+// home, so that they can update themselves.
+func InstallAgents(user *account.Account, names []string) (steps []Step) {
+	for _, name := range names {
+		if agent, known := codingAgents[name]; known {
+			script := `npm install --global --no-fund --allow-scripts="$1" --prefix "$HOME/.local" "$1" || exit` + "\n" + agent.afterwards
+			steps = append(steps, download(user, name, "Install "+agent.title, script, agent.module))
+		}
+	}
+	return steps
+}
+
+// InstallDotfiles is the step that clones the user's dotfiles to ~/.dotfiles and installs them.
+func InstallDotfiles(user *account.Account, cloneURL string) Step {
+	c := clone{user: user, url: cloneURL, dir: filepath.Join(user.Home(), ".dotfiles")}
+	return Step{Name: "dotfiles", Title: "Install your dotfiles", Timeout: 15 * time.Minute, Run: func(ctx context.Context, output io.Writer) error {
+		if err := c.run(ctx, output); err != nil {
+			return err
+		}
+		cmd := user.Command(ctx, "sh", "-c", dotfilesScript)
+		cmd.Dir = c.dir
+		return runCommand(cmd, output)
+	}}
+}
+
+// RunRepositorySetup is the step that runs a checkout's .berth/setup, if it turns out to have one.
+func RunRepositorySetup(user *account.Account, checkout string) Step {
+	const script = ".berth/setup"
+	return Step{
+		Name: "repository", Title: "Run " + script, Timeout: time.Hour,
+		Applies: func() bool { return exists(filepath.Join(checkout, script)) },
+		Run: func(ctx context.Context, output io.Writer) error {
+			cmd := user.Command(ctx, "sh", "-c", `if [ -x "$0" ]; then exec "$0"; else exec bash "$0"; fi`, script)
+			cmd.Dir = checkout
+			return runCommand(cmd, output)
+		},
+	}
+}

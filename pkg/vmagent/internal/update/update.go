@@ -1,0 +1,101 @@
+// Package update replaces the running agent with the control plane's.
+//
+// The installed binary is never overwritten, and is what a supervisor starts.
+// It hands over to the newer one, unless that has been tried and did not connect.
+package update
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"sync"
+	"syscall"
+
+	"github.com/berth/berth/pkg/vmagent/internal/statefile"
+)
+
+const maxSize = 200 << 20
+
+// Updater keeps newer agents in one directory.
+type Updater struct {
+	Dir string
+	// Download returns the control plane's agent for this architecture.
+	Download func(context.Context) (io.ReadCloser, error)
+}
+
+var ownChecksum = sync.OnceValue(func() string { return checksumOf("/proc/self/exe") })
+
+func checksumOf(path string) string {
+	file, err := os.Open(path)
+	if err != nil {
+		return ""
+	}
+	defer file.Close()
+	hash := sha256.New()
+	_, _ = io.Copy(hash, file) // a short read gives a sum that matches nothing
+	return hex.EncodeToString(hash.Sum(nil))
+}
+
+func (u Updater) binary() string { return filepath.Join(u.Dir, "vmagent-update") }
+
+// trial holds the checksum of an agent that has been started and has not yet connected.
+func (u Updater) trial() string { return filepath.Join(u.Dir, "vmagent-on-trial") }
+
+// Confirm notes that the running agent works.
+func (u Updater) Confirm() {
+	if tried, err := os.ReadFile(u.trial()); err == nil && string(tried) == ownChecksum() {
+		_ = os.Remove(u.trial()) // at worst, this agent is not used again
+	}
+}
+
+// Wants reports whether the agent with that checksum is worth changing to.
+func (u Updater) Wants(checksum string) bool {
+	tried, _ := os.ReadFile(u.trial())
+	return checksum != "" && checksum != ownChecksum() && checksum != string(tried)
+}
+
+// Fetch gets that agent, unless it has already.
+func (u Updater) Fetch(ctx context.Context, checksum string) error {
+	if checksumOf(u.binary()) == checksum {
+		return nil
+	}
+	source, err := u.Download(ctx)
+	if err != nil {
+		return err
+	}
+	defer source.Close()
+	if err := os.MkdirAll(u.Dir, 0o755); err != nil {
+		return err
+	}
+	draft := u.binary() + ".new"
+	defer os.Remove(draft)
+	file, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o755)
+	if err != nil {
+		return err
+	}
+	_, err = io.Copy(file, io.LimitReader(source, maxSize))
+	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
+		return err
+	}
+	if checksumOf(draft) != checksum {
+		return errors.New("the download has the wrong checksum")
+	}
+	if err := exec.CommandContext(ctx, draft, "version").Run(); err != nil {
+		return fmt.Errorf("the download does not run here: %w", err)
+	}
+	return os.Rename(draft, u.binary())
+}
+
+// Become runs the fetched agent in place of this one. It returns only if it cannot.
+func (u Updater) Become() error {
+	if err := statefile.Write(u.trial(), []byte(checksumOf(u.binary())), 0o600); err != nil {
+		return err
+	}
+	return syscall.Exec(u.binary(), os.Args, os.Environ())
+}

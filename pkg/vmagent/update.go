@@ -1,0 +1,39 @@
+package vmagent
+
+import (
+	"context"
+	"errors"
+	"time"
+)
+
+const (
+	// quietFor is how long nothing must have happened before an update.
+	quietFor         = 10 * time.Second
+	updateRetryAfter = 5 * time.Minute
+	systemUpdateDir  = "/usr/local/lib/berth"
+)
+
+// errUpdate ends a run so that a newer agent can take its place.
+var errUpdate = errors.New("updating")
+
+// awaitUpdate reports true once a newer agent is ready and nothing would be lost by starting it.
+func (a *agent) awaitUpdate(ctx context.Context) bool {
+	for pause := quietFor; ; {
+		select {
+		case <-ctx.Done():
+			return false
+		case <-time.After(pause):
+		}
+		pause = quietFor
+		checksum := *a.latest.Load()
+		if !a.updater.Wants(checksum) || len(a.server.Terminals.List()) > 0 || a.server.Busy() || a.activity.Idle() < quietFor {
+			continue
+		}
+		if err := a.updater.Fetch(ctx, checksum); err != nil {
+			a.log.Warn("could not update", "error", err)
+			pause = updateRetryAfter
+		} else if !a.server.Busy() && a.server.Terminals.CloseIfEmpty() {
+			return true
+		}
+	}
+}

@@ -1,0 +1,151 @@
+package fakehetzner
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"net/http"
+	"slices"
+
+	"github.com/hetznercloud/hcloud-go/v2/hcloud/schema"
+)
+
+// Hardware runs what is on the fake's servers. Its methods are called with the
+// fake's lock held, so they must not use the fake.
+type Hardware interface {
+	// PressButton asks a server to shut down, which it may not do.
+	PressButton(serverID int64)
+	CutPower(serverID int64)
+	PowerOn(Machine)
+	IsOff(serverID int64) bool
+	CopyDisk(serverID, snapshotID int64)
+}
+
+// SetHardware puts something behind the servers. With none, they shut down when asked.
+func (s *Server) SetHardware(h Hardware) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.hardware = h
+}
+
+// Snapshot is a copy of a server's disk.
+type Snapshot struct {
+	Resource
+	Server    int64
+	Available bool
+}
+
+// Snapshots lists those of every project, oldest first.
+func (s *Server) Snapshots() []Snapshot {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return convert(s.snapshots, func(i *Snapshot) Snapshot { return Snapshot{i.clone(), i.Server, i.Available} })
+}
+
+// SetChaos has that share of requests fail in one of Hetzner's ways, or lose their replies.
+func (s *Server) SetChaos(random *rand.Rand, share float64) {
+	mishaps := []mishap{{drop: true}, {drop: true}, {drop: true}, {instead: reply{status: http.StatusBadGateway}}}
+	for _, e := range []struct {
+		status int
+		code   string
+	}{{409, "conflict"}, {412, "resource_unavailable"}, {423, "locked"}, {429, "rate_limit_exceeded"}, {500, "server_error"}, {503, "unavailable"}, {504, "timeout"}} {
+		mishaps = append(mishaps, mishap{instead: refuse(e.status, e.code, http.StatusText(e.status))})
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.chaos = func() *mishap {
+		if random.Float64() >= share {
+			return nil
+		}
+		return &mishaps[random.IntN(len(mishaps))]
+	}
+}
+
+// idle returns the server in the path, or why nothing can be done to it now.
+func (s *Server) idle(c *call) (*Machine, *reply) {
+	i := index(c, s.machines, c.id())
+	if i < 0 {
+		return nil, new(notFound("server"))
+	} else if slices.Contains(c.project.busy(), s.machines[i]) {
+		return nil, new(refuse(http.StatusLocked, "locked", "cannot perform operation because server is locked"))
+	}
+	return s.machines[i], nil
+}
+
+func (s *Server) power(command, status string) func(*call) reply {
+	return func(c *call) reply {
+		m, refusal := s.idle(c)
+		if refusal != nil {
+			return *refusal
+		}
+		return reply{http.StatusCreated, schema.ActionGetResponse{Action: s.begin(c, command, m, 1, func() {
+			switch {
+			case s.hardware == nil || m.Status == status:
+			case command == "shutdown_server":
+				s.hardware.PressButton(m.ID)
+				return
+			case status == "off":
+				s.hardware.CutPower(m.ID)
+			default:
+				s.hardware.PowerOn(m.clone())
+			}
+			m.Status = status
+		})}}
+	}
+}
+
+func (s *Server) createSnapshot(c *call) reply {
+	var order schema.ServerActionCreateImageRequest
+	if !c.decode(&order) {
+		return malformed()
+	}
+	m, refusal := s.idle(c)
+	if refusal != nil {
+		return *refusal
+	}
+	if m.Status != "off" {
+		s.t.Errorf("fakehetzner: a snapshot of server %d, which is %s, may be corrupt", m.ID, m.Status)
+	}
+	// A description, unlike a name, need not be unique.
+	common, refusal := admit[*Snapshot](s, c, nil, *cmp.Or(order.Description, new("snapshot")), order.Labels)
+	if refusal != nil {
+		return *refusal
+	}
+	snapshot := &Snapshot{Resource: common, Server: m.ID}
+	s.snapshots = append(s.snapshots, snapshot)
+	return reply{http.StatusCreated, schema.ServerActionCreateImageResponse{Image: viewSnapshot(snapshot), Action: s.begin(c, "create_image", m, 2, func() {
+		if snapshot.Available = true; s.hardware != nil {
+			s.hardware.CopyDisk(m.ID, snapshot.ID)
+		}
+	})}}
+}
+
+func viewSnapshot(i *Snapshot) schema.Image {
+	view := schema.Image{
+		ID: i.ID, Type: "snapshot", Status: "creating", Description: i.Name, Labels: i.Labels, Created: &i.Created,
+		DiskSize: 40, CreatedFrom: &schema.ImageCreatedFrom{ID: i.Server},
+	}
+	if i.Available {
+		view.Status, view.ImageSize = "available", new(float32(2.5))
+	}
+	return view
+}
+
+func (s *Server) listSnapshots(c *call) reply { return list(c, "images", s.snapshots, viewSnapshot) }
+
+func (s *Server) getSnapshot(c *call) reply {
+	if i := index(c, s.snapshots, c.id()); i >= 0 {
+		return reply{http.StatusOK, schema.ImageGetResponse{Image: viewSnapshot(s.snapshots[i])}}
+	}
+	return notFound("image")
+}
+
+func (s *Server) deleteSnapshot(c *call) reply {
+	i := index(c, s.snapshots, c.id())
+	if i < 0 {
+		return notFound("image")
+	} else if !s.snapshots[i].Available {
+		return refuse(http.StatusLocked, "locked", "cannot perform operation because image is locked")
+	}
+	s.snapshots = slices.Delete(s.snapshots, i, i+1)
+	return reply{status: http.StatusNoContent}
+}

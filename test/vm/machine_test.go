@@ -1,0 +1,72 @@
+//go:build vm
+
+package vm
+
+import (
+	"fmt"
+	"testing"
+
+	"github.com/berth/berth/pkg/protocol"
+	"github.com/berth/berth/test/fake/fakehetzner"
+	"github.com/berth/berth/test/internal/harness"
+)
+
+// fetch ignores proxy variables, as Node 20's does, and as any does without them.
+const fetch = `env -i NODE_EXTRA_CA_CERTS=$NODE_EXTRA_CA_CERTS $(which node) -e '
+	fetch(process.argv[1], {headers: {authorization: "Bearer " + process.argv[2]}}).then(r => r.text()).then(console.log, e => console.log("failed"))' `
+
+func TestHetznerServerFromFirstBootToDelete(t *testing.T) {
+	w := newWorld(t)
+	w.AddHetznerToken("project")
+	id := w.Launch(protocol.WorkspaceInput{Name: "app", Provider: "hetzner", Repository: "https://git.berth.test/app.git", Egress: protocol.EgressAllowlist}).ID
+	shell := w.Shell(id)
+	expect(t, "the shell", shell.Run("whoami; pwd; cat README; echo $LANG"), "^berth\n/home/berth/app\nhello\nC.UTF-8$")
+	w.awaitSetup(t, id)
+	reportBootShare(t, shell)
+
+	expect(t, "the tools", shell.Run("cat ~/set-up-by; gh; node --version"), `^root\ngh from the mirror\nv\d+`)
+	expect(t, "public listeners", shell.Run(`ss -Hltn | awk '$4 !~ /^(127\.|\[::1\])/' | wc -l; ss -Hltn | wc -l`), `^0\n[1-9]`)
+	expect(t, "the firewall", shell.Run("sudo nft list table inet berth"),
+		`ip daddr 169\.254\.169\.254 [^\n]*reject.*ip6 daddr fe80::a9fe:a9fe reject.*hook output.*skuid `+shell.Run("id -u")+` jump metadata.*hook forward.*jump metadata`)
+	shell.Run("echo kept >> README && git commit -qam keyless && git push -q && echo unpushed > notes")
+	expect(t, "the git host", string(run(t, "", "git", "ls-remote", w.git.URL+"/app.git", "main")), "^"+shell.Run("git rev-parse HEAD"))
+	expect(t, "a client that ignores the proxy", shell.Run(fetch+"https://api.berth.test $API_KEY"), "^accepted @@secret:API_KEY@@$")
+	expect(t, "one that also has only the system's roots", shell.Run(`env -i curl -sS -u "me:$API_KEY" https://api.berth.test`), "^accepted @@")
+	expect(t, "a host that is not allowed", shell.Run("env -i curl -s https://cp.berth.test/health || echo refused"), "^refused$")
+	expect(t, "root's search for the key", shell.Run("echo "+realKey+" | sudo grep -rlFf - /etc /home /run/berth /var/lib/berth /var/lib/cloud | wc -l"), "^0$")
+
+	boot := shell.Run("cat /proc/sys/kernel/random/boot_id")
+	shell.Type("sudo reboot\n")
+	harness.Eventually(t, "the terminal to close", shell.Ended)
+	harness.Eventually(t, "the agent to come back", func() bool {
+		terminals, err := w.Terminals(t.Context(), id)
+		return err == nil && len(terminals) == 0
+	})
+	expect(t, "after a reboot", w.Shell(id).Run("grep -c "+boot+" /proc/sys/kernel/random/boot_id; echo later >> notes; git fetch -q && echo fetched"), "^0\nfetched$")
+
+	w.Stop(id)
+	expect(t, "servers, and cuts of power", fmt.Sprint(len(w.berth.Hetzner.Servers()), w.berth.Hetzner.Requests("POST /servers/{id}/actions/poweroff")), "^0 0$")
+	w.Resume(id)
+	expect(t, "after a stop and a start", w.Shell(id).Run("cat notes; git fetch -q && echo fetched"), "^unpushed\nlater\nfetched$")
+
+	w.Remove(id)
+	expect(t, "what is left", fmt.Sprint(w.berth.Hetzner.Servers(), w.berth.Hetzner.Snapshots(), w.berth.Hetzner.Firewalls(), w.berth.Hetzner.SSHKeys()), `^\[\] \[\] \[\] \[\]$`)
+}
+
+// reportBootShare reports how much of the boot was Berth's, by the guest's own clock. It is a figure, not a check.
+func reportBootShare(t *testing.T, shell *harness.Shell) {
+	var script, connected float64
+	harness.Must(fmt.Sscan(shell.Run(`cat /run/berth-install-began; sudo journalctl -b -u berth-agent -o short-monotonic | awk -F '[][]' '/msg=connected/ { print $2; exit }'`), &script, &connected))(t)
+	t.Logf("the script began at %.1f s and the agent connected at %.1f s: %.1f%% of the boot", script, connected, 100*(connected-script)/connected)
+}
+
+func TestInstallCommandMakesAnyMachineAWorkspace(t *testing.T) {
+	w := newWorld(t)
+	made := harness.Must(w.CreateWorkspace(t.Context(), protocol.WorkspaceInput{Name: "own", Provider: "manual", Repository: "https://git.berth.test/app.git"}))(t)
+	w.qemu.create(fakehetzner.Machine{UserData: "#!/bin/sh\n" + made.InstallCommand + "\n"})
+	w.awaitSetup(t, made.ID)
+	shell := w.Shell(made.ID)
+	expect(t, "the machine", shell.Run("whoami; cat README; systemctl is-active ssh | cat"), "^berth\nhello\nactive$")
+	expect(t, "a client that ignores the proxy", shell.Run(fetch+"https://api.berth.test $API_KEY"), "^accepted @@secret:API_KEY@@$")
+	expect(t, "a host that is not bound", shell.Run("env -i curl -sv https://cp.berth.test/health 2>&1"), `issuer: CN=Berth test.*"ok"`)
+}

@@ -1,0 +1,24 @@
+import { useMutation, useQuery } from "@tanstack/react-query";
+import { installCommandQuery, renewInstallCommand } from "../api/workspaces";
+import { Button } from "../ui/button";
+import { Failure } from "../ui/callout";
+import { Copyable } from "../ui/copy";
+
+export function InstallCommand({ workspaceId }: { workspaceId: string }) {
+  const command = useQuery(installCommandQuery(workspaceId)).data;
+  const renew = useMutation({ mutationFn: () => renewInstallCommand(workspaceId) });
+  return (
+    <div className="grid grid-cols-1 gap-3">
+      <p>
+        {command
+          ? "Run this on your Linux machine within 30 minutes. It adds a user named berth, with sudo, and a systemd service."
+          : "An install command is shown only once. A new one replaces the last."}
+      </p>
+      {command && <Copyable label="the command" text={command} />}
+      <Failure error={renew.error} />
+      <Button className="justify-self-start" busy={renew.isPending} onClick={() => renew.mutate()}>
+        Get a new command
+      </Button>
+    </div>
+  );
+}
