@@ -33,32 +33,44 @@ type Client struct {
 
 // Do calls any JSON route. It sends in and decodes the reply into out; either may be nil.
 func (c *Client) Do(ctx context.Context, method, path string, in, out any) error {
-	var body bytes.Buffer
-	if in != nil {
-		if err := json.NewEncoder(&body).Encode(in); err != nil {
-			return err
-		}
-	}
-	reply, err := c.send(ctx, method, path, "application/json", &body)
+	reply, err := c.sendJSON(ctx, method, path, in)
 	if err != nil {
 		return err
 	}
 	defer reply.Body.Close()
+	return c.decode(reply.Body, out)
+}
+
+func (c *Client) decode(body io.Reader, out any) error {
 	if out == nil {
 		return nil
 	}
-	if err := json.NewDecoder(io.LimitReader(reply.Body, maxReply)).Decode(out); err != nil {
+	if err := json.NewDecoder(io.LimitReader(body, maxReply)).Decode(out); err != nil {
 		return fmt.Errorf("%s did not answer as Berth does: %w", c.URL, err)
 	}
 	return nil
 }
 
+func (c *Client) sendJSON(ctx context.Context, method, path string, in any) (*http.Response, error) {
+	var body bytes.Buffer
+	if in != nil {
+		if err := json.NewEncoder(&body).Encode(in); err != nil {
+			return nil, err
+		}
+	}
+	return c.send(ctx, method, path, "application/json", &body, int64(body.Len()))
+}
+
 // send returns the reply only if it is a success.
-func (c *Client) send(ctx context.Context, method, path, contentType string, body io.Reader) (*http.Response, error) {
+func (c *Client) send(ctx context.Context, method, path, contentType string, body io.Reader, size int64) (*http.Response, error) {
+	if size == 0 {
+		body = nil
+	}
 	request, err := http.NewRequestWithContext(ctx, method, strings.TrimRight(c.URL, "/")+path, body)
 	if err != nil {
 		return nil, err
 	}
+	request.ContentLength = size
 	request.Header.Set("Content-Type", contentType)
 	if c.Token != "" {
 		request.Header.Set("Authorization", "Bearer "+c.Token)

@@ -13,6 +13,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/berth/berth/pkg/controlplane/internal/api"
+	"github.com/berth/berth/pkg/controlplane/internal/cli"
 	"github.com/berth/berth/pkg/controlplane/internal/provider/local"
 	"github.com/berth/berth/pkg/internal/version"
 )
@@ -22,6 +23,7 @@ type commands struct {
 	Serve   serveCommand   `cmd:"" help:"Run in production."`
 	OpenAPI openAPICommand `cmd:"" name:"openapi" help:"Print the OpenAPI document."`
 	Version versionCommand `cmd:"" help:"Print the version."`
+	cli.Commands
 }
 
 // Main runs the command that the program's arguments name, and exits.
@@ -34,11 +36,19 @@ func Main() {
 	// After the first signal, a second ends the process at once.
 	context.AfterFunc(ctx, stop)
 
-	command := kong.Parse(&commands{}, kong.Name("controlplane"),
+	parser := kong.Must(&commands{}, kong.Name("controlplane"),
 		kong.Description("Berth gives you and your coding agents a VM with no long-lived credential on it."),
 		kong.DefaultEnvars("BERTH"), kong.BindTo(ctx, (*context.Context)(nil)),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}))
-	command.FatalIfErrorf(command.Run())
+	command, err := parser.Parse(os.Args[1:])
+	if err != nil {
+		err = cli.Exit{Code: cli.ExitUsage, Cause: fmt.Errorf("%w; see --help", err)}
+	} else {
+		err = command.Run()
+	}
+	if err != nil {
+		os.Exit(cli.Report(err))
+	}
 }
 
 type versionCommand struct{}

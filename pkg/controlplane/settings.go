@@ -23,7 +23,7 @@ type settings struct {
 	Listen          string     `default:"127.0.0.1:8080" placeholder:"ADDR" help:"Address to listen on."`
 	DataDir         string     `placeholder:"DIR" help:"Directory for the embedded database and the master key (default: berth/serve or berth/dev in ~/.local/share)."`
 	PublicURL       string     `name:"public-url" placeholder:"URL" help:"Where browsers and machines reach Berth. HTTPS, unless it is loopback."`
-	WorkspaceDomain string     `placeholder:"DOMAIN" help:"Gives each workspace the host ws-{id}.DOMAIN."`
+	WorkspaceDomain string     `placeholder:"DOMAIN" help:"Gives each workspace the host ws-{id}.DOMAIN, and previews of its ports."`
 	AgentDir        string     `placeholder:"DIR" help:"Directory of vmagent-linux-amd64 and -arm64 (default: beside this binary)."`
 	LogLevel        slog.Level `default:"info" help:"debug, info, warn or error."`
 
@@ -190,4 +190,12 @@ func (s *settings) listensOnLoopback() bool {
 func isLoopback(host string) bool {
 	ip, _ := netip.ParseAddr(host)
 	return ip.IsLoopback() || host == "localhost"
+}
+
+// previewDomain needs no setting on one's own computer, where browsers resolve any name under localhost.
+func (s *settings) previewDomain() string {
+	if u, err := url.Parse(s.PublicURL); s.WorkspaceDomain == "" && err == nil && isLoopback(u.Hostname()) {
+		return "localhost"
+	}
+	return s.WorkspaceDomain
 }

@@ -97,7 +97,7 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 	}
 	s.workspaces = &workspace.Service{
 		DB: s.db, Ring: ring, Signer: signer, Vault: credentials, Identity: s.identity, Hub: &relay.Hub{}, Log: s.log,
-		PublicURL: s.PublicURL, GitHubURL: s.GitHubURL, Domain: s.WorkspaceDomain, Repositories: repositories,
+		PublicURL: s.PublicURL, GitHubURL: s.GitHubURL, Domain: s.WorkspaceDomain, PreviewDomain: s.previewDomain(), Repositories: repositories,
 		IdleMinutes: s.IdleMinutes, MaxAgeMinutes: s.MaxAgeMinutes, Checksums: s.agents.Checksums,
 	}
 	credentials.Check, credentials.Changed = s.workspaces.CheckCredential, s.workspaces.Refresh

@@ -27,6 +27,12 @@ const (
 	AgentPathTerminals = "/terminals" // GET: List[Terminal]; + "/{id}": PATCH TerminalInput, DELETE
 	AgentPathActivity  = "/activity"  // GET: Activity
 	AgentPathWork      = "/work"      // GET: Work
+	AgentPathSSH       = "/ssh"       // GET: WebSocket, whose binary messages are an SSH connection
+	AgentPathPorts     = "/ports"     // GET: List[Port]; + "/{port}": 101, and then that port's bytes
+	AgentPathFiles     = "/files"     // GET ?path=: Directory
+	AgentPathFile      = "/file"      // GET ?path=: its bytes; PUT ?path=&ifExists=: Uploaded
+	AgentPathDiff      = "/diff"      // GET: Diff
+	AgentPathCommands  = "/commands"  // POST: Command → a CommandEvent on each line
 	AgentPathRefresh   = "/refresh"   // POST: the Assignment has changed; answers once it is applied
 )
 

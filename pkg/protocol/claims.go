@@ -5,6 +5,7 @@ import "github.com/golang-jwt/jwt/v5"
 // Audiences keep one kind of token from standing in for another.
 const (
 	AudienceTerminal = "workspace-terminal"
+	AudiencePreview  = "workspace-preview"
 	AudienceCallback = "workspace-callback"
 )
 
@@ -16,4 +17,6 @@ type Claims struct {
 	// Grant is the id (never the value) of the session or API token that asked
 	// for a terminal token, so that signing out can end it.
 	Grant string `json:"sid,omitempty"`
+	// Port is the one that a preview token is for.
+	Port int `json:"port,omitempty"`
 }

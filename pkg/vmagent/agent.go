@@ -21,6 +21,7 @@ import (
 	"github.com/berth/berth/pkg/vmagent/internal/proxy"
 	"github.com/berth/berth/pkg/vmagent/internal/server"
 	"github.com/berth/berth/pkg/vmagent/internal/setup"
+	"github.com/berth/berth/pkg/vmagent/internal/sshd"
 	"github.com/berth/berth/pkg/vmagent/internal/terminal"
 	"github.com/berth/berth/pkg/vmagent/internal/update"
 	"github.com/berth/berth/pkg/vmagent/internal/uplink"
@@ -92,10 +93,12 @@ func (a *agent) assemble(ctx context.Context) (err error) {
 		}
 		defer a.machine.Close()
 	}
+	checkout := func() string { return a.checkout }
 	a.server = &server.Server{
 		Terminals: terminal.NewSet(func() *exec.Cmd { return a.user.Shell(a.checkout) }),
 		Verifier:  server.NewVerifier(a.link.WorkspaceID(), a.link.Keys),
-		Refresh:   a.Refresh, User: a.user, Activity: &a.activity, Log: a.log,
+		Refresh:   a.Refresh, User: a.user, Activity: &a.activity, Log: a.log, Checkout: checkout,
+		SSH: &sshd.Server{User: a.user, Activity: &a.activity, Checkout: checkout, Dial: proxy.DialDirect},
 	}
 	return a.run(ctx)
 }

@@ -59,6 +59,14 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		fmt.Fprint(stdout, usage)
 		return 0
 	}
+	if helper := helpers[args[0]]; helper != nil {
+		signal.Reset()
+		if err := helper(ctx, args[1:]); err != nil {
+			fmt.Fprintln(stderr, "vmagent:", err)
+			return exitFailed
+		}
+		return 0
+	}
 	fmt.Fprintf(stderr, "vmagent: there is no command %q\n%s", args[0], usage)
 	return exitFinal
 }

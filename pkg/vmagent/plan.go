@@ -1,10 +1,9 @@
 package vmagent
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"io"
-	"time"
 
 	"github.com/berth/berth/pkg/protocol"
 	"github.com/berth/berth/pkg/vmagent/internal/setup"
@@ -13,13 +12,13 @@ import (
 // steps lists the set-up of a workspace, and notes where its checkout will be.
 func (a *agent) steps(assignment protocol.Assignment) (steps []setup.Step) {
 	if a.machine != nil {
-		steps = append(steps, setup.InstallTools(), setup.Step{
-			Name: "trust", Title: "Trust the gateway", Essential: true, Timeout: 5 * time.Minute,
-			Needed: func() bool { return !a.machine.Settled() },
-			Run: func(ctx context.Context, _ io.Writer) error {
-				return errors.Join(a.machine.Settle(ctx), a.proxy.WriteRoots(a.user.Shared()))
-			},
-		})
+		tools := setup.InstallTools()
+		install := tools.Run
+		tools.Run = func(ctx context.Context, output io.Writer) error {
+			// The firewall and the trusted roots may have been waiting for these.
+			return cmp.Or(install(ctx, output), a.proxy.WriteRoots(a.user.Shared()), a.Refresh(ctx))
+		}
+		steps = append(steps, tools)
 	}
 	if assignment.CloneURL != "" {
 		a.checkout = setup.CheckoutDir(a.user.Home(), assignment.CloneURL)

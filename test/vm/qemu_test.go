@@ -23,7 +23,7 @@ const outside = "10.0.2.100"
 const vendorData = `#cloud-config
 apt: {preserve_sources_list: true}
 bootcmd:
-  - grep -q berth.test /etc/hosts || echo "` + outside + ` cp.berth.test git.berth.test api.berth.test nodejs.org archive.ubuntu.com" >> /etc/hosts
+  - grep -q berth.test /etc/hosts || echo "` + outside + ` cp.berth.test git.berth.test api.berth.test nodejs.org archive.ubuntu.com guest" >> /etc/hosts
   - echo %s | base64 -d | tee /usr/local/share/ca-certificates/test.crt >> /etc/ssl/certs/ca-certificates.crt
   - echo "deb [trusted=yes] http://archive.ubuntu.com/ ./" > /etc/apt/sources.list
 `

@@ -50,6 +50,7 @@ var (
 	StartWorkspace    = Action{"start this workspace", everyone, nil}
 	StopWorkspace     = Action{"stop this workspace", everyone, owners}
 	ReadSpend         = Action{"see these costs", everyone, owners}
+	ManageAccount     = Action{"manage this account", everyone, nil}
 	ManageCredentials = Action{"manage these credentials", everyone, nil}
 	ReadAudit         = Action{"read this audit log", everyone, owners}
 )

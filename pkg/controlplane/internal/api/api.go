@@ -53,9 +53,10 @@ type Config struct {
 
 type server struct {
 	Config
-	router *chi.Mux
-	spec   huma.API
-	app    app
+	router   *chi.Mux
+	spec     huma.API
+	app      app
+	previews *http.Transport
 }
 
 // New returns the handler of every route.
@@ -70,16 +71,19 @@ func OpenAPI() *huma.OpenAPI { return assemble(Config{}).spec.OpenAPI() }
 
 func assemble(cfg Config) *server {
 	s := &server{Config: cfg, router: chi.NewRouter()}
-	s.router.Use(s.observe, s.secure, s.checkHost, s.crossOrigin)
+	s.router.Use(s.observe, s.secure, s.divertPreviews, s.checkHost, s.crossOrigin)
 	s.spec = newSpec(s)
 
 	s.systemRoutes()
 	s.signInRoutes()
 	s.accountRoutes()
+	s.grantRoutes()
 	s.credentialRoutes()
 	s.githubRoutes()
 	s.workspaceRoutes()
 	s.terminalRoutes()
+	s.fileRoutes()
+	s.previewRoutes()
 	s.agentRoutes()
 
 	s.router.NotFound(s.guard(anyone, s.serveApp).ServeHTTP)

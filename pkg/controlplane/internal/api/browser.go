@@ -25,15 +25,16 @@ func (s *server) secure(next http.Handler) http.Handler {
 		// xterm.js and Radix position things with inline styles.
 		"Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; connect-src " + connect +
 			"; object-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
-		"Strict-Transport-Security":  "max-age=31536000",
-		"X-Frame-Options":            "DENY",
-		"X-Content-Type-Options":     "nosniff",
-		"Referrer-Policy":            "same-origin",
-		"Permissions-Policy":         "camera=(), geolocation=(), microphone=(), payment=(), usb=()",
-		"Cross-Origin-Opener-Policy": "same-origin",
-		"X-DNS-Prefetch-Control":     "off",
-		"X-XSS-Protection":           "0",
-		"Cache-Control":              "no-store",
+		"Strict-Transport-Security":    "max-age=31536000",
+		"X-Frame-Options":              "DENY",
+		"X-Content-Type-Options":       "nosniff",
+		"Referrer-Policy":              "same-origin",
+		"Permissions-Policy":           "camera=(), geolocation=(), microphone=(), payment=(), usb=()",
+		"Cross-Origin-Opener-Policy":   "same-origin",
+		"Cross-Origin-Resource-Policy": "same-origin",
+		"X-DNS-Prefetch-Control":       "off",
+		"X-XSS-Protection":             "0",
+		"Cache-Control":                "no-store",
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		for name, value := range headers {
@@ -50,7 +51,7 @@ func (s *server) checkHost(next http.Handler) http.Handler {
 		host := hostname(r.Host)
 		var err error
 		if id, ok := s.workspaceOfHost(host); ok {
-			if r.URL.Path != "/workspaces/"+id+"/shell" {
+			if own := "/workspaces/" + id; r.URL.Path != own+"/shell" && r.URL.Path != own+"/ssh" {
 				err = errNoRoute
 			}
 		} else if s.Development && !isLoopback(host) && host != s.PublicURL.Hostname() {
@@ -112,9 +113,17 @@ func (s *server) crossOrigin(next http.Handler) http.Handler {
 	})
 }
 
-// checkSameSite refuses a request that a foreign page made a browser send. One
-// with none of the three headers is from no browser.
+// checkSameSite refuses a request that a foreign page made a browser send.
 func (s *server) checkSameSite(r *http.Request) error {
+	if isFrom(r, append([]string{s.PublicURL.String()}, s.AllowedOrigins...)...) {
+		return nil
+	}
+	return fault.New(fault.Forbidden, "The request came from another site. To allow that site, add its origin to BERTH_ALLOWED_ORIGINS.")
+}
+
+// isFrom reports whether a request is from its own origin or one of those. One
+// with none of the three headers is from no browser.
+func isFrom(r *http.Request, origins ...string) bool {
 	site, origin := r.Header.Get("Sec-Fetch-Site"), r.Header.Get("Origin")
 	if referer := r.Referer(); origin == "" && referer != "" {
 		origin = "null"
@@ -122,11 +131,5 @@ func (s *server) checkSameSite(r *http.Request) error {
 			origin = u.Scheme + "://" + u.Host
 		}
 	}
-	switch {
-	case site == "same-origin", site == "none", site == "" && origin == "":
-	case origin == s.PublicURL.String(), slices.Contains(s.AllowedOrigins, origin):
-	default:
-		return fault.New(fault.Forbidden, "The request came from another site. To allow that site, add its origin to BERTH_ALLOWED_ORIGINS.")
-	}
-	return nil
+	return site == "same-origin" || site == "none" || site == "" && origin == "" || slices.Contains(origins, origin)
 }

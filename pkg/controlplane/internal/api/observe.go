@@ -21,6 +21,7 @@ import (
 type visit struct {
 	caller access.Caller
 	node   workspace.Node
+	pass   *workspace.Pass
 	err    error
 }
 

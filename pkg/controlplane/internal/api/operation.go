@@ -69,8 +69,7 @@ type (
 	}
 )
 
-// register adds a JSON route.
-func register[I, O any](s *server, p policy, o operation, serve func(context.Context, *I) (O, error)) {
+func (o operation) describe(p policy) huma.Operation {
 	op := huma.Operation{
 		OperationID: o.id, Summary: o.summary, DefaultStatus: o.status,
 		MaxBodyBytes: maxBody, SkipValidateBody: o.lenient, Metadata: map[string]any{"policy": p},
@@ -79,6 +78,12 @@ func register[I, O any](s *server, p policy, o operation, serve func(context.Con
 	for _, scheme := range p.schemes {
 		op.Security = append(op.Security, map[string][]string{scheme: {}})
 	}
+	return op
+}
+
+// register adds a JSON route.
+func register[I, O any](s *server, p policy, o operation, serve func(context.Context, *I) (O, error)) {
+	op := o.describe(p)
 	call := func(ctx context.Context, in *I) (*body[O], error) {
 		out, err := serve(ctx, in)
 		if err != nil {

@@ -2,9 +2,11 @@ package api
 
 import (
 	"context"
+	"net"
 	"net/http"
 
 	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/controlplane/internal/workspace"
 	"github.com/berth/berth/pkg/protocol"
 )
 
@@ -40,21 +42,27 @@ func (s *server) terminalRoutes() {
 			return nothing{}, s.Workspaces.CloseTerminal(ctx, c, in.ID, in.TerminalID)
 		})
 
-	s.handle("GET /workspaces/{id}/shell", bearerOfProof, s.openShell)
+	s.handle("GET /workspaces/{id}/shell", bearerOfProof, s.relaySocket(func(r *http.Request, p *workspace.Pass) (net.Conn, error) {
+		return s.Workspaces.OpenShell(r.Context(), p, r.URL.Query())
+	}))
+	s.handle("GET /workspaces/{id}/ssh", bearerOfProof, s.relaySocket(func(r *http.Request, p *workspace.Pass) (net.Conn, error) {
+		return s.Workspaces.OpenSSH(r.Context(), p)
+	}))
 }
 
-func (s *server) openShell(w http.ResponseWriter, r *http.Request) error {
-	query := r.URL.Query()
-	pass, err := s.Workspaces.Admit(r.Context(), r.PathValue("id"), query.Get("token"))
-	if err != nil {
-		return err
+func (s *server) relaySocket(open func(*http.Request, *workspace.Pass) (net.Conn, error)) handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		pass, err := s.Workspaces.Admit(r.Context(), r.PathValue("id"), r.URL.Query().Get("token"))
+		if err != nil {
+			return err
+		}
+		if err := checkUpgrade(r); err != nil {
+			return err
+		}
+		stream, err := open(r, pass)
+		if err != nil {
+			return err
+		}
+		return splice(w, r, stream)
 	}
-	if err := checkUpgrade(r); err != nil {
-		return err
-	}
-	stream, err := s.Workspaces.OpenShell(r.Context(), pass, query)
-	if err != nil {
-		return err
-	}
-	return splice(w, r, stream)
 }

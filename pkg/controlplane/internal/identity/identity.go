@@ -60,16 +60,19 @@ func (s *Service) Resume(ctx context.Context, grantID, teamID string) (access.Ca
 }
 
 func (s *Service) caller(ctx context.Context, teamID, match string, args ...any) (c access.Caller, err error) {
+	var unnoted bool
 	err = s.DB.QueryRow(ctx, `
-		SELECT g.id, g.user_id, coalesce(m.team_id::text, ''), coalesce(m.role, '')
+		SELECT g.id, g.user_id, coalesce(m.team_id::text, ''), coalesce(m.role, ''), coalesce(g.last_used_at < now() - interval '1 minute', true)
 		FROM grants g LEFT JOIN members m ON m.user_id = g.user_id AND ($1 OR m.team_id = $2)
 		WHERE g.expires_at > now() AND `+match+` ORDER BY m.created_at LIMIT 1`,
-		append([]any{teamID == "", postgres.ID(teamID)}, args...)...).Scan(&c.GrantID, &c.UserID, &c.TeamID, &c.Role)
+		append([]any{teamID == "", postgres.ID(teamID)}, args...)...).Scan(&c.GrantID, &c.UserID, &c.TeamID, &c.Role, &unnoted)
 	switch {
 	case errors.Is(err, pgx.ErrNoRows):
 		return access.Caller{}, errSignedOut
 	case err == nil && c.TeamID == "":
 		return access.Caller{}, fault.New(fault.NotFound, "You are in no such team.")
+	case err == nil && unnoted:
+		_, err = s.DB.Exec(ctx, `UPDATE grants SET last_used_at = now() WHERE id = $1`, c.GrantID)
 	}
 	return c, err
 }

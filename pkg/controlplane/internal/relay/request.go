@@ -7,21 +7,22 @@ import (
 	"crypto/rand"
 	"encoding/base64"
 	"encoding/json"
-	"fmt"
 	"io"
 	"math"
+	"net"
 	"net/http"
+	"slices"
+	"sync"
 	"time"
-
-	"github.com/hashicorp/yamux"
 
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
 )
 
 const (
-	replyTimeout = 15 * time.Second
-	maxReply     = 256 << 10
-	maxStreams   = 256 // for one workspace
+	replyTimeout  = 15 * time.Second
+	uploadTimeout = time.Hour
+	maxReply      = 256 << 10
+	maxStreams    = 256 // for one workspace
 )
 
 // Request is a call to a workspace's agent.
@@ -31,79 +32,124 @@ type Request struct {
 	Target      string // path and query
 	Token       string // the workspace JWT
 	Body        any    // sent as JSON, unless nil
+	// Upload, of Size bytes, is sent in place of Body.
+	Upload io.Reader
+	Size   int64
+	// Limit is the most that a reply may hold, if that is more than usual.
+	Limit int64
 }
 
 // Call makes the request and decodes its JSON reply into out, unless that is nil.
 func (h *Hub) Call(ctx context.Context, r Request, out any) error {
-	s, reply, err := h.send(ctx, r, http.Header{})
+	s, reply, err := h.send(ctx, r, http.Header{}, http.StatusOK, http.StatusNoContent)
 	if err != nil {
 		return err
 	}
 	defer s.Close()
-	defer reply.Body.Close()
-	if reply.StatusCode/100 != 2 {
-		return refusal(reply.StatusCode)
-	}
-	if out != nil && json.NewDecoder(reply.Body).Decode(out) != nil {
+	if out != nil && json.NewDecoder(reply.body).Decode(out) != nil {
 		return ErrBadReply
 	}
 	return nil
 }
 
+// Stream makes the request and returns its reply's body, with no limit on its
+// size or time. length is -1 if the agent has not said.
+func (h *Hub) Stream(ctx context.Context, r Request) (body io.ReadCloser, length int64, err error) {
+	s, reply, err := h.send(ctx, r, http.Header{}, http.StatusOK)
+	if err != nil {
+		return nil, 0, err
+	}
+	s.unbind()
+	return struct {
+		io.Reader
+		io.Closer
+	}{reply.body, s}, reply.length, nil
+}
+
 // Upgrade opens a WebSocket to the agent and returns its raw stream, with the
 // handshake done.
-func (h *Hub) Upgrade(ctx context.Context, r Request) (io.ReadWriteCloser, error) {
+func (h *Hub) Upgrade(ctx context.Context, r Request) (net.Conn, error) {
 	var key [16]byte
 	_, _ = rand.Read(key[:]) // never fails
-	s, reply, err := h.send(ctx, r, http.Header{
+	s, _, err := h.send(ctx, r, http.Header{
 		"Connection":            {"Upgrade"},
 		"Upgrade":               {"websocket"},
 		"Sec-Websocket-Version": {"13"},
 		"Sec-Websocket-Key":     {base64.StdEncoding.EncodeToString(key[:])},
-	})
+	}, http.StatusSwitchingProtocols)
 	if err != nil {
 		return nil, err
 	}
-	defer reply.Body.Close()
-	if reply.StatusCode != http.StatusSwitchingProtocols {
-		_ = s.Close()
-		return nil, refusal(reply.StatusCode)
-	}
-	s.budget.N = math.MaxInt64
-	return s, s.raw.SetDeadline(time.Time{})
+	s.unbind()
+	return s, nil
 }
 
-func (h *Hub) send(ctx context.Context, r Request, header http.Header) (*stream, *http.Response, error) {
-	var body []byte
+// answer is all of a reply that is believed.
+type answer struct {
+	body   io.Reader
+	length int64
+}
+
+// send fails unless the reply has one of the wanted statuses.
+func (h *Hub) send(ctx context.Context, r Request, header http.Header, wanted ...int) (*stream, answer, error) {
+	req, err := r.build(ctx, header)
+	if err != nil {
+		return nil, answer{}, err
+	}
+	s, err := h.open(r.WorkspaceID)
+	if err != nil {
+		return nil, answer{}, err
+	}
+	s.budget.N = max(maxReply, r.Limit)
+	defer context.AfterFunc(ctx, func() { _ = s.Close() })()
+	if r.Upload == nil {
+		_ = req.Write(s) // then there is no reply either
+	} else {
+		// The agent may refuse before it has read it all.
+		_ = s.SetDeadline(time.Now().Add(uploadTimeout))
+		var sending sync.WaitGroup
+		defer sending.Wait()
+		sending.Go(func() {
+			if req.Write(s) != nil {
+				_ = s.Close()
+			}
+		})
+		defer s.SetWriteDeadline(time.Now()) //nolint:errcheck // yamux's never fails
+	}
+	// The error is dropped because it quotes the agent's bytes.
+	reply, err := http.ReadResponse(s.reader, req) //nolint:bodyclose // that would read it to its end; the stream is closed instead
+	if err != nil {
+		err = ErrBadReply
+	} else if !slices.Contains(wanted, reply.StatusCode) {
+		err = refusal(reply)
+	}
+	if err != nil {
+		_ = s.Close()
+		return nil, answer{}, err
+	}
+	return s, answer{reply.Body, reply.ContentLength}, nil
+}
+
+func (r Request) build(ctx context.Context, header http.Header) (*http.Request, error) {
 	if r.Body != nil {
-		var err error
-		if body, err = json.Marshal(r.Body); err != nil {
-			return nil, nil, err
+		body, err := json.Marshal(r.Body)
+		if err != nil {
+			return nil, err
 		}
+		r.Upload, r.Size = bytes.NewReader(body), int64(len(body))
 		header.Set("Content-Type", "application/json")
 	}
 	if r.Token != "" {
 		header.Set("Authorization", "Bearer "+r.Token)
 	}
-	req, err := http.NewRequestWithContext(ctx, r.Method, "http://agent"+r.Target, bytes.NewReader(body))
+	req, err := http.NewRequestWithContext(ctx, r.Method, "http://agent"+r.Target, nil)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	req.Header = header
-
-	s, err := h.open(r.WorkspaceID)
-	if err != nil {
-		return nil, nil, err
+	if req.Header = header; r.Size > 0 {
+		req.Body, req.ContentLength = io.NopCloser(r.Upload), r.Size
 	}
-	defer context.AfterFunc(ctx, func() { _ = s.Close() })()
-	if req.Write(s) == nil {
-		// The error is dropped because it quotes the agent's bytes.
-		if reply, err := http.ReadResponse(s.Reader, req); err == nil {
-			return s, reply, nil
-		}
-	}
-	_ = s.Close()
-	return nil, nil, ErrBadReply
+	return req, nil
 }
 
 func (h *Hub) open(workspaceID string) (*stream, error) {
@@ -118,40 +164,27 @@ func (h *Hub) open(workspaceID string) (*stream, error) {
 	if err != nil {
 		return nil, errNotConnected.Because(err)
 	}
-	s := &stream{raw: raw, budget: io.LimitedReader{R: raw, N: maxReply}}
-	s.Reader = bufio.NewReader(&s.budget)
+	s := &stream{Conn: raw, budget: io.LimitedReader{R: raw}}
+	s.reader = bufio.NewReader(&s.budget)
 	return s, raw.SetDeadline(time.Now().Add(replyTimeout))
 }
 
 // stream is one exchange with an agent, which may send only so much.
 type stream struct {
-	*bufio.Reader
-	raw    *yamux.Stream
+	net.Conn
+	reader *bufio.Reader
 	budget io.LimitedReader
 }
 
-func (s *stream) Write(p []byte) (int, error) { return s.raw.Write(p) }
+func (s *stream) Read(p []byte) (int, error) { return s.reader.Read(p) }
+
+func (s *stream) unbind() {
+	s.budget.N = math.MaxInt64
+	_ = s.SetDeadline(time.Time{}) // yamux's never fails
+}
 
 // Close also ends a Read in progress, where yamux would wait for the agent's consent.
 func (s *stream) Close() error {
-	_ = s.raw.SetDeadline(time.Now())
-	return s.raw.Close()
-}
-
-// ErrBadReply stands for any reply that is late, malformed or out of bounds.
-var ErrBadReply = fault.New(fault.Upstream, "The workspace's agent did not give a usable answer. Try again.")
-
-func refusal(status int) error {
-	switch status {
-	case http.StatusUnauthorized, http.StatusForbidden:
-		return fault.New(fault.Upstream, "The workspace's agent refused a valid token. Check that the machine's clock is right.")
-	case http.StatusNotFound:
-		return fault.New(fault.NotFound, "That terminal has ended. Open a new one.")
-	case http.StatusConflict:
-		return fault.New(fault.Conflict, "This workspace has as many terminals as it may. Close one.")
-	case http.StatusBadRequest:
-		return fault.New(fault.Invalid, "The workspace's agent refused the request's values.")
-	default:
-		return ErrBadReply.Because(fmt.Errorf("status %d", status))
-	}
+	_ = s.SetDeadline(time.Now())
+	return s.Conn.Close()
 }

@@ -25,7 +25,10 @@ type Kind struct {
 // The kinds of JWT.
 var (
 	Terminal = Kind{protocol.AudienceTerminal, 5 * time.Minute}
-	Callback = Kind{protocol.AudienceCallback, 10 * time.Minute}
+	// A preview's link is traded at once for its cookie, which lasts only as long as the grant behind it.
+	PreviewLink = Kind{protocol.AudiencePreview + "-link", time.Minute}
+	Preview     = Kind{protocol.AudiencePreview, 12 * time.Hour}
+	Callback    = Kind{protocol.AudienceCallback, 10 * time.Minute}
 )
 
 // Signer signs and checks JWTs.

@@ -155,9 +155,7 @@ func (s *Service) askForWork(ctx context.Context, r *row) *protocol.Work {
 
 // ask puts a question of Berth's own to an agent.
 func (s *Service) ask(ctx context.Context, r *row, path string, out any) error {
-	claims := protocol.Claims{Workspace: r.ID}
-	claims.Subject = r.OwnerID
-	text, err := s.Signer.Sign(token.Terminal, &claims)
+	text, err := s.sign(token.Terminal, access.Caller{UserID: r.OwnerID}, r, 0)
 	if err != nil {
 		return err
 	}

@@ -2,7 +2,7 @@ package workspace
 
 import (
 	"context"
-	"io"
+	"net"
 	"net/http"
 	"net/url"
 	"regexp"
@@ -12,7 +12,6 @@ import (
 	"unicode"
 
 	"github.com/berth/berth/pkg/controlplane/internal/access"
-	"github.com/berth/berth/pkg/controlplane/internal/audit"
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
 	"github.com/berth/berth/pkg/controlplane/internal/relay"
 	"github.com/berth/berth/pkg/controlplane/internal/token"
@@ -22,10 +21,7 @@ import (
 const (
 	maxTerminalsListed = 256
 	maxTerminalName    = 256 // bytes
-	maxTerminalSide    = 1<<16 - 1
-
-	// grantCheckInterval is how soon after a sign-out its terminals close.
-	grantCheckInterval = time.Second
+	maxTerminalSide    = 2000
 )
 
 var terminalIDPattern = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
@@ -36,95 +32,33 @@ func (s *Service) TerminalToken(ctx context.Context, c access.Caller, id string)
 	if err != nil {
 		return protocol.TerminalToken{}, err
 	}
-	if r.Status != protocol.StatusRunning && r.Status != protocol.StatusProvisioning {
-		return protocol.TerminalToken{}, fault.New(fault.Conflict, "The workspace is %s, so it has no terminal.", r.Status)
-	}
-	claims := protocol.Claims{Workspace: r.ID, Grant: c.GrantID}
-	claims.Subject = c.UserID
-	text, err := s.Signer.Sign(token.Terminal, &claims)
-	if err != nil {
-		return protocol.TerminalToken{}, err
-	}
-	return protocol.TerminalToken{Token: text, ExpiresAt: claims.ExpiresAt.UTC(), WorkspaceURL: s.origin(r.ID) + "/workspaces/" + r.ID}, nil
+	expires := time.Now().Add(token.Terminal.Lifetime).Truncate(time.Second).UTC()
+	text, err := s.sign(token.Terminal, c, r, 0)
+	return protocol.TerminalToken{Token: text, ExpiresAt: expires, WorkspaceURL: s.origin("ws-"+r.ID, s.Domain) + "/workspaces/" + r.ID}, err
 }
 
-func (s *Service) origin(id string) string {
+// origin is the public URL, with label.domain as its host if there is a domain.
+func (s *Service) origin(label, domain string) string {
 	u, err := url.Parse(s.PublicURL)
-	if err != nil || s.Domain == "" {
+	if err != nil || domain == "" {
 		return s.PublicURL
 	}
-	u.Host = "ws-" + id + "." + s.Domain + strings.TrimPrefix(u.Host, u.Hostname())
+	u.Host = strings.TrimSuffix(label+"."+domain+":"+u.Port(), ":")
 	return u.String()
 }
 
-// Pass is a terminal token that has been checked.
-type Pass struct {
-	workspace *row
-	caller    access.Caller
-	token     string
-}
-
-// Admit checks a terminal token, and that its holder may still use the workspace.
-func (s *Service) Admit(ctx context.Context, id, terminalToken string) (*Pass, error) {
-	claims, err := s.Signer.Verify(token.Terminal, terminalToken)
-	if err != nil {
-		return nil, err
-	}
-	if claims.Workspace != id {
-		return nil, fault.New(fault.Forbidden, "The token is for another workspace.")
-	}
-	r, err := load(ctx, s.DB, id, "")
-	if err != nil {
-		return nil, err
-	}
-	c, err := s.Identity.Resume(ctx, claims.Grant, r.TeamID)
-	if err != nil {
-		return nil, err
-	}
-	if err := c.Check(access.UseWorkspace, r.resource()); err != nil {
-		return nil, err
-	}
-	return &Pass{r, c, terminalToken}, nil
-}
-
-// OpenShell connects to the agent's terminal WebSocket. The stream closes when
-// ctx ends or the grant behind the pass does.
-func (s *Service) OpenShell(ctx context.Context, p *Pass, query url.Values) (io.ReadWriteCloser, error) {
+// OpenShell connects to the agent's terminal WebSocket.
+func (s *Service) OpenShell(ctx context.Context, p *Pass, query url.Values) (net.Conn, error) {
 	query, err := shellQuery(query)
 	if err != nil {
 		return nil, err
 	}
-	if err := audit.Record(ctx, s.DB, p.workspace.entry(p.caller, "terminal.open")); err != nil {
-		return nil, err
-	}
-	stream, err := s.Hub.Upgrade(ctx, relay.Request{
-		WorkspaceID: p.workspace.ID, Method: http.MethodGet, Target: protocol.AgentPathShell + "?" + query.Encode(), Token: p.token,
-	})
-	if err != nil {
-		return nil, err
-	}
-	go func() {
-		s.awaitSignOut(ctx, p.caller)
-		_ = stream.Close()
-	}()
-	return stream, nil
+	return s.openSocket(ctx, p, "terminal.open", protocol.AgentPathShell+"?"+query.Encode())
 }
 
-// awaitSignOut returns once the caller's grant is known to be gone, or ctx ends.
-// A database that is away ends nothing: shells outlive an outage.
-func (s *Service) awaitSignOut(ctx context.Context, c access.Caller) {
-	tick := time.NewTicker(grantCheckInterval)
-	defer tick.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-tick.C:
-			if _, err := s.Identity.Resume(ctx, c.GrantID, c.TeamID); err != nil && !fault.Transient(err) {
-				return
-			}
-		}
-	}
+// OpenSSH connects to the agent's SSH server.
+func (s *Service) OpenSSH(ctx context.Context, p *Pass) (net.Conn, error) {
+	return s.openSocket(ctx, p, "ssh.open", protocol.AgentPathSSH)
 }
 
 // shellQuery keeps the parameters that the agent knows, checked.
@@ -182,14 +116,4 @@ func (s *Service) callTerminal(ctx context.Context, c access.Caller, terminalID 
 	}
 	r.Target = protocol.AgentPathTerminals + "/" + terminalID
 	return s.callAgent(ctx, c, r, nil)
-}
-
-// callAgent makes a request to an agent in the caller's name.
-func (s *Service) callAgent(ctx context.Context, c access.Caller, r relay.Request, out any) error {
-	t, err := s.TerminalToken(ctx, c, r.WorkspaceID)
-	if err != nil {
-		return err
-	}
-	r.Token = t.Token
-	return s.Hub.Call(ctx, r, out)
 }

@@ -53,6 +53,8 @@ type Service struct {
 	GitHubURL string
 	// Domain, if set, gives each workspace the host ws-{id}.Domain.
 	Domain string
+	// PreviewDomain, if set, gives each of its ports the host ws-{id}--{port}.PreviewDomain.
+	PreviewDomain string
 	// IdleMinutes and MaxAgeMinutes are the defaults for new workspaces.
 	IdleMinutes, MaxAgeMinutes int
 	// Checksums returns those of the agent that is served, by architecture.

@@ -66,10 +66,17 @@ func (a *Account) Apply(assignment protocol.Assignment, own map[string]string) e
 	return nil
 }
 
-// Shell returns a login shell that starts in dir, or failing that at home or
-// in the root: whatever the user has deleted, they need a shell to mend it.
-func (a *Account) Shell(dir string) *exec.Cmd {
-	cmd := a.Command(context.Background(), a.shell)
+// Shell returns a login shell that starts in dir.
+func (a *Account) Shell(dir string) *exec.Cmd { return a.login(context.Background(), dir) }
+
+// Script returns a login shell that runs a script in dir.
+func (a *Account) Script(ctx context.Context, dir, script string) *exec.Cmd {
+	return a.login(ctx, dir, "-l", "-c", script)
+}
+
+// login falls back to the home and then the root: whatever the user has deleted, they need a shell to mend it.
+func (a *Account) login(ctx context.Context, dir string, args ...string) *exec.Cmd {
+	cmd := a.Command(ctx, a.shell, args...)
 	cmd.Args[0] = "-" + filepath.Base(a.shell)
 	for _, cmd.Dir = range []string{dir, a.home, "/"} {
 		if info, err := os.Stat(cmd.Dir); err == nil && info.IsDir() && info.Mode()&0o100 != 0 {
@@ -77,6 +84,16 @@ func (a *Account) Shell(dir string) *exec.Cmd {
 		}
 	}
 	return cmd
+}
+
+// Exec returns a command as SSH runs one: at home, and with no profile that could print into a transfer.
+func (a *Account) Exec(script string) *exec.Cmd {
+	return a.Command(context.Background(), a.shell, "-c", script)
+}
+
+// Helper returns one of the agent's own commands.
+func (a *Account) Helper(ctx context.Context, args ...string) *exec.Cmd {
+	return a.Command(ctx, filepath.Join(a.binPath(), "vmagent"), args...)
 }
 
 // Command returns a program that runs at home.

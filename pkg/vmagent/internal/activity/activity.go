@@ -3,15 +3,12 @@
 package activity
 
 import (
-	"bytes"
 	"context"
-	"fmt"
-	"os"
-	"strconv"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/berth/berth/pkg/vmagent/internal/process"
 )
 
 const (
@@ -25,10 +22,10 @@ const (
 // Meter notes signs of use. Its zero value is ready.
 type Meter struct {
 	// Root, if set, is the directory of a workspace that shares its machine.
-	// Only processes that work there, or descend from the agent, are then its own.
 	Root string
 
-	last atomic.Pointer[time.Time]
+	last  atomic.Pointer[time.Time]
+	holds atomic.Int64
 
 	mu      sync.Mutex
 	sampled time.Time
@@ -43,9 +40,26 @@ func (m *Meter) Touch() {
 	}
 }
 
-// Idle returns how long it is since then.
+// Write is Touch, for traffic that is copied to it.
+func (m *Meter) Write(p []byte) (int, error) {
+	m.Touch()
+	return len(p), nil
+}
+
+// Hold counts as use until it is released.
+func (m *Meter) Hold() (release func()) {
+	m.holds.Add(1)
+	return func() {
+		m.Touch()
+		m.holds.Add(-1)
+	}
+}
+
+// Idle returns how long it is since the last use.
 func (m *Meter) Idle() time.Duration {
-	m.sample()
+	if m.sample(); m.holds.Load() > 0 {
+		return 0
+	}
 	return time.Since(*m.last.Load())
 }
 
@@ -68,61 +82,14 @@ func (m *Meter) sample() {
 	if elapsed < time.Second {
 		return
 	}
-	all, ticks := processes(), map[int]int64{}
+	ticks := map[int]int64{}
 	var spent int64
-	for pid, p := range all {
-		if m.owns(all, pid) {
-			ticks[pid] = p.ticks
-			spent += max(0, p.ticks-m.ticks[pid])
-		}
+	for pid, p := range process.All(m.Root) {
+		ticks[pid] = p.Ticks
+		spent += max(0, p.Ticks-m.ticks[pid])
 	}
 	if m.ticks == nil || float64(spent) > busyShare*ticksPerSecond*elapsed.Seconds() {
 		m.Touch()
 	}
 	m.sampled, m.ticks = time.Now(), ticks
-}
-
-func (m *Meter) owns(all map[int]process, pid int) bool {
-	if pid == os.Getpid() {
-		return false
-	} else if m.Root == "" {
-		return true
-	}
-	// The bound is for a loop that reused ids could make.
-	for ancestor, depth := pid, 0; ancestor > 1 && depth < 100; ancestor, depth = all[ancestor].parent, depth+1 {
-		if ancestor == os.Getpid() {
-			return true
-		}
-	}
-	dir, _ := os.Readlink(fmt.Sprintf("/proc/%d/cwd", pid))
-	return strings.HasPrefix(dir, m.Root+"/")
-}
-
-type process struct {
-	parent int
-	// ticks includes those of children that have ended, or a build's short steps would be missed.
-	ticks int64
-}
-
-func processes() map[int]process {
-	all := map[int]process{}
-	entries, _ := os.ReadDir("/proc")
-	for _, entry := range entries {
-		pid, err := strconv.Atoi(entry.Name())
-		if err != nil {
-			continue
-		}
-		// The fields follow the name, which is in brackets and may hold anything.
-		stat, _ := os.ReadFile("/proc/" + entry.Name() + "/stat")
-		if fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:])); len(fields) > 14 {
-			var p process
-			p.parent, _ = strconv.Atoi(fields[1])
-			for _, field := range fields[11:15] {
-				n, _ := strconv.ParseInt(field, 10, 64)
-				p.ticks += n
-			}
-			all[pid] = p
-		}
-	}
-	return all
 }

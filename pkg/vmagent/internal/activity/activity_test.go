@@ -4,6 +4,8 @@ import (
 	"os/exec"
 	"testing"
 	"time"
+
+	"github.com/berth/berth/pkg/vmagent/internal/process"
 )
 
 func TestBusyProcessCountsAndAWaitingOneDoesNot(t *testing.T) {
@@ -25,7 +27,7 @@ func TestBusyProcessCountsAndAWaitingOneDoesNot(t *testing.T) {
 		t.Error("a waiting process counts")
 	}
 	keyboard.Close()
-	for processes()[shell.Process.Pid].ticks < 2*busyShare*ticksPerSecond {
+	for process.All(m.Root)[shell.Process.Pid].Ticks < 2*busyShare*ticksPerSecond {
 		time.Sleep(10 * time.Millisecond)
 	}
 	if !look() {

@@ -59,7 +59,7 @@ func Manage(p *proxy.Proxy, uid int) (*Machine, error) {
 	return m, nil
 }
 
-// Apply sets the firewall, sudo and apt for an assignment. It is quick, and safe to repeat.
+// Apply sets the firewall, the trust store, sudo and apt for an assignment. It is quick, and safe to repeat.
 func (m *Machine) Apply(ctx context.Context, a protocol.Assignment) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -70,29 +70,22 @@ func (m *Machine) Apply(ctx context.Context, a protocol.Assignment) error {
 	}
 	kept := slices.Sorted(maps.Keys(m.proxy.Environment("")))
 	return errors.Join(
-		m.loadRules(ctx),
+		m.loadRules(ctx), m.trust(),
 		statefile.Ensure(aptFile, []byte(apt), 0o644),
 		statefile.Ensure(sudoersFile, fmt.Appendf(nil, "Defaults:#%d env_keep += %q\n", m.uid, strings.Join(kept, " ")), 0o440))
 }
 
-// Settled reports whether Settle has nothing to do.
-func (m *Machine) Settled() bool {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	roots, _ := os.ReadFile(rootsFile)
-	return m.rules != "" && bytes.Contains(roots, m.proxy.Certificate())
-}
-
-// Settle does what is slow or needs packages: it adds the proxy's CA to the
-// system's store, and loads the firewall if nft was missing until now.
-func (m *Machine) Settle(ctx context.Context) error {
-	m.mu.Lock()
-	err := m.loadRules(ctx)
-	m.mu.Unlock()
-	if err := errors.Join(err, statefile.Ensure(caFile, m.proxy.Certificate(), 0o644)); err != nil {
+// trust adds the proxy's CA to the system's store. It extends the bundle itself,
+// which takes no time, and leaves a file for update-ca-certificates to keep it there.
+func (m *Machine) trust() error {
+	if err := statefile.Ensure(caFile, m.proxy.Certificate(), 0o644); err != nil {
 		return err
 	}
-	return run(ctx, "", "update-ca-certificates")
+	roots, err := os.ReadFile(rootsFile)
+	if err != nil || bytes.Contains(roots, m.proxy.Certificate()) {
+		return err
+	}
+	return statefile.Write(rootsFile, slices.Concat(roots, []byte("\n"), m.proxy.Certificate()), 0o644)
 }
 
 // Close stops redirecting, so that programs that outlive the agent still reach the network.

@@ -19,7 +19,8 @@ var errLinkLocal = &protocol.Problem{Status: http.StatusForbidden, Code: "forbid
 // directDialer must not lend the agent's rights to programs that the firewall bars.
 var directDialer = net.Dialer{Timeout: 30 * time.Second, Control: refuseLinkLocal}
 
-var dialDirect = directDialer.DialContext
+// DialDirect connects on behalf of one of the workspace's programs.
+var DialDirect = directDialer.DialContext
 
 func refuseLinkLocal(_, address string, _ syscall.RawConn) error {
 	if to, err := netip.ParseAddrPort(address); err != nil || to.Addr().Unmap().IsLinkLocalUnicast() {

@@ -75,7 +75,7 @@ func Start(stateDir string, gateway Dialer, used func()) (*Proxy, error) {
 	if err != nil {
 		return nil, fmt.Errorf("start the proxy: %w", err)
 	}
-	p.viaGateway, p.direct = forwarder(p.dialPlain), forwarder(dialDirect)
+	p.viaGateway, p.direct = forwarder(p.dialPlain), forwarder(DialDirect)
 	p.server = &http.Server{Handler: http.HandlerFunc(p.serve), ReadHeaderTimeout: time.Minute, IdleTimeout: 5 * time.Minute, ErrorLog: silence}
 	go func() { _ = p.server.Serve(listener) }() // until Close
 	return p, nil

@@ -22,6 +22,7 @@ import (
 	"github.com/berth/berth/pkg/protocol"
 	"github.com/berth/berth/pkg/vmagent/internal/account"
 	"github.com/berth/berth/pkg/vmagent/internal/activity"
+	"github.com/berth/berth/pkg/vmagent/internal/sshd"
 	"github.com/berth/berth/pkg/vmagent/internal/terminal"
 	"github.com/berth/berth/pkg/vmagent/internal/work"
 )
@@ -41,11 +42,14 @@ type Server struct {
 	Refresh  func(context.Context) error
 	User     *account.Account
 	Activity *activity.Meter
+	SSH      *sshd.Server
+	// Checkout is the repository's directory, if there is one.
+	Checkout func() string
 	Log      *slog.Logger
 
 	// sockets is read-locked by each open terminal connection.
-	sockets sync.RWMutex
-	serving atomic.Int64
+	sockets           sync.RWMutex
+	serving, commands atomic.Int64
 }
 
 // Serve answers requests on a tunnel until it closes.
@@ -57,9 +61,17 @@ func (s *Server) Serve(tunnel net.Listener) error {
 	mux.Handle("DELETE "+protocol.AgentPathTerminals+"/{id}", s.authorized(s.deleteTerminal))
 	mux.Handle("GET "+protocol.AgentPathActivity, s.authorized(s.reportActivity))
 	mux.Handle("GET "+protocol.AgentPathWork, s.authorized(s.reportWork))
+	mux.Handle("GET "+protocol.AgentPathSSH, s.authorized(s.serveSSH))
+	mux.Handle("GET "+protocol.AgentPathPorts, s.authorized(s.listPorts))
+	mux.Handle("GET "+protocol.AgentPathPorts+"/{port}", s.authorized(s.openPort))
+	mux.Handle("GET "+protocol.AgentPathFiles, s.authorized(s.listFiles))
+	mux.Handle("GET "+protocol.AgentPathFile, s.authorized(s.readFile))
+	mux.Handle("PUT "+protocol.AgentPathFile, s.authorized(s.writeFile))
+	mux.Handle("GET "+protocol.AgentPathDiff, s.authorized(s.reportDiff))
+	mux.Handle("POST "+protocol.AgentPathCommands, s.authorized(s.runCommand))
 	mux.Handle("POST "+protocol.AgentPathRefresh, s.public(s.refresh))
 	mux.Handle("/", s.public(func(http.ResponseWriter, *http.Request) error {
-		return problem(http.StatusNotFound, "not_found", "This workspace's agent has no such route; it may be older than the control plane.")
+		return problem(http.StatusNotFound, "no_route", "This workspace's agent has no such route; it may be older than the control plane.")
 	}))
 	server := &http.Server{
 		Handler:           mux,
@@ -171,7 +183,7 @@ func (s *Server) explain(err error) *protocol.Problem {
 	case errors.Is(err, terminal.ErrTooManyTerminals):
 		return problem(http.StatusConflict, "conflict", "A workspace can have %d terminals. Close one first.", terminal.MaxTerminals)
 	case errors.Is(err, terminal.ErrTooManyViewers):
-		return problem(http.StatusConflict, "conflict", "A terminal can be open in %d places. Close one first.", terminal.MaxViewers)
+		return problem(http.StatusConflict, "too_many_viewers", "A terminal can be open in %d places. Close one first.", terminal.MaxViewers)
 	case errors.Is(err, terminal.ErrClosed):
 		return problem(http.StatusServiceUnavailable, "unavailable", "The workspace is stopping.")
 	}

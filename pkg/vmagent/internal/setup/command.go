@@ -8,18 +8,14 @@ import (
 	"os/exec"
 	"syscall"
 	"time"
+
+	"github.com/berth/berth/pkg/vmagent/internal/process"
 )
 
-// runCommand runs cmd, which must have a context, in a session of its own: it
-// has no terminal to prompt on, and its children end with it.
+// runCommand runs cmd, which must have a context, and which ends if the agent does.
 func runCommand(cmd *exec.Cmd, output io.Writer) error {
-	if cmd.SysProcAttr == nil {
-		cmd.SysProcAttr = &syscall.SysProcAttr{}
-	}
-	cmd.SysProcAttr.Setsid, cmd.SysProcAttr.Pdeathsig = true, syscall.SIGKILL
-	cmd.Stdout, cmd.Stderr = output, output
-	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
-	cmd.WaitDelay = time.Second
+	process.Detach(cmd)
+	cmd.SysProcAttr.Pdeathsig, cmd.Stdout, cmd.Stderr = syscall.SIGKILL, output, output
 	// A script may leave a server running, with its output still open.
 	if err := cmd.Run(); err != nil && !errors.Is(err, exec.ErrWaitDelay) {
 		return fmt.Errorf("%s failed: %w", cmd.Args[0], err)

@@ -67,7 +67,7 @@ func (s *Set) Open(view View) (*Viewer, error) {
 	if size.Cols == 0 || size.Rows == 0 {
 		size = defaultSize
 	}
-	shell, err := startShell(s.command(), size)
+	shell, err := StartPTY(s.command(), size)
 	if err != nil {
 		return nil, err
 	}

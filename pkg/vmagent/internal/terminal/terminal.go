@@ -7,12 +7,8 @@
 package terminal
 
 import (
-	"errors"
-	"os"
 	"sync"
 	"time"
-
-	"golang.org/x/sys/unix"
 )
 
 const (
@@ -23,10 +19,6 @@ const (
 	// ChunkSize is the most output that moves at once.
 	ChunkSize = 32 << 10
 
-	// maxLeftover is more than a PTY can hold. It bounds the reading that
-	// follows a shell's exit, which a background job could prolong for ever.
-	maxLeftover = 256 << 10
-
 	// repaintPause gives a program time to notice one size before the next.
 	repaintPause = 100 * time.Millisecond
 )
@@ -34,7 +26,7 @@ const (
 // terminal is one shell and its output.
 type terminal struct {
 	id    string
-	shell *shell
+	shell *PTY
 	// keyboard is held for each message of input, so that two pastes never mix.
 	keyboard chan struct{}
 	done     chan struct{}
@@ -50,7 +42,7 @@ type terminal struct {
 	exitCode int
 }
 
-func newTerminal(id string, shell *shell, size Size) *terminal {
+func newTerminal(id string, shell *PTY, size Size) *terminal {
 	t := &terminal{
 		id:       id,
 		shell:    shell,
@@ -65,42 +57,7 @@ func newTerminal(id string, shell *shell, size Size) *terminal {
 }
 
 // run returns the shell's exit code once its last output is in the ring.
-func (t *terminal) run() int {
-	exited := make(chan int)
-	go func() {
-		code := t.shell.wait()
-		// A background job may keep the PTY open, so its end cannot be waited for.
-		_ = t.shell.master.SetReadDeadline(time.Now())
-		exited <- code
-	}()
-	t.pump()
-	code := <-exited
-	t.shell.master.Close()
-	t.shell.hangUp()
-	return code
-}
-
-func (t *terminal) pump() {
-	buffer := make([]byte, ChunkSize)
-	for {
-		n, err := t.shell.master.Read(buffer)
-		t.publish(buffer[:n])
-		if errors.Is(err, os.ErrDeadlineExceeded) {
-			break
-		}
-		if err != nil {
-			return // EIO: every process has closed the PTY
-		}
-	}
-	for left := maxLeftover; left > 0; {
-		n := t.shell.try(unix.Read, buffer)
-		if n == 0 {
-			return
-		}
-		t.publish(buffer[:n])
-		left -= n
-	}
-}
+func (t *terminal) run() int { return t.shell.Run(t.publish) }
 
 // publish adds p to the output as soon as there is room for it.
 func (t *terminal) publish(p []byte) {
@@ -166,7 +123,7 @@ func (t *terminal) resize(size Size) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.size = size
-	t.shell.resize(size)
+	t.shell.Resize(size)
 }
 
 // repaint makes a full-screen program paint everything again. Many ignore
@@ -174,10 +131,10 @@ func (t *terminal) resize(size Size) {
 func (t *terminal) repaint() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.shell.resize(Size{Cols: max(t.size.Cols-1, 1), Rows: t.size.Rows})
+	t.shell.Resize(Size{Cols: max(t.size.Cols-1, 1), Rows: t.size.Rows})
 	time.AfterFunc(repaintPause, func() {
 		t.mu.Lock()
 		defer t.mu.Unlock()
-		t.shell.resize(t.size)
+		t.shell.Resize(t.size)
 	})
 }

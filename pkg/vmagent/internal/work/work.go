@@ -6,12 +6,14 @@ import (
 	"context"
 	"io/fs"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/berth/berth/pkg/protocol"
 	"github.com/berth/berth/pkg/vmagent/internal/account"
+	"github.com/berth/berth/pkg/vmagent/internal/process"
 )
 
 const (
@@ -40,7 +42,7 @@ func Find(ctx context.Context, user *account.Account) protocol.Work {
 
 func inspect(ctx context.Context, user *account.Account, dir string) (changes protocol.UnsavedChanges, err error) {
 	git := func(args ...string) []string {
-		output, failure := Git(ctx, user, dir, args...)
+		output, failure := capture(user.Command(ctx, "git", append([]string{"--no-optional-locks", "-C", dir}, args...)...))
 		err = cmp.Or(err, failure)
 		return strings.FieldsFunc(output, func(r rune) bool { return r == 0 })
 	}
@@ -55,11 +57,29 @@ func inspect(ctx context.Context, user *account.Account, dir string) (changes pr
 	return changes, err
 }
 
-// Git runs git as the user, in a directory under their home, and returns the start of its output.
-func Git(ctx context.Context, user *account.Account, dir string, args ...string) (string, error) {
-	cmd := user.Command(ctx, "git", append([]string{"--no-optional-locks", "-C", dir}, args...)...)
+// diffScript works on a copy of the index, so that it can show new files and change nothing.
+const diffScript = `set -e
+cd "$0"
+index=$(mktemp -u)
+trap 'rm -f "$index"' EXIT
+cp "$(git rev-parse --git-path index)" "$index" || true
+export GIT_INDEX_FILE="$index"
+git add --intent-to-add --ignore-errors . || true
+git diff --no-color --no-ext-diff "$(git rev-parse -q --verify HEAD || git hash-object -t tree /dev/null)" --`
+
+// Diff returns a checkout's changes since its last commit.
+func Diff(ctx context.Context, user *account.Account, checkout string) (protocol.Diff, error) {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	text, err := capture(user.Command(ctx, "sh", "-c", diffScript, cmp.Or(checkout, user.Home())))
+	return protocol.Diff{Text: text[:min(len(text), protocol.MaxDiff)], Truncated: len(text) > protocol.MaxDiff}, err
+}
+
+// capture returns the start of a command's output.
+func capture(cmd *exec.Cmd) (string, error) {
 	var output head
-	cmd.Stdout, cmd.WaitDelay = &output, time.Second
+	cmd.Stdout = &output
+	process.Detach(cmd)
 	err := cmd.Run()
 	return string(output), err
 }

@@ -49,9 +49,9 @@ func TestOffersAreEveryPageOfWhatIsCurrentCheapestFirst(t *testing.T) {
 	}
 	// Prices are the server's and its address's, with 19% VAT.
 	for _, want := range []protocol.Offer{
-		{ServerType: "cx23", Cores: 2, MemoryGB: 4, DiskGB: 40, Architecture: "amd64", Location: "fsn1", City: "Falkenstein",
+		{ServerType: "cx23", Cores: 2, MemoryGB: 4, DiskGB: 40, Architecture: "amd64", Location: "fsn1", City: "Falkenstein", Zone: "eu-central",
 			Available: false, HourlyPrice: 0.0105, MonthlyPrice: 6.545, Currency: "EUR"},
-		{ServerType: "cax11", Cores: 2, MemoryGB: 4, DiskGB: 40, Architecture: "arm64", Location: "hel1", City: "Helsinki",
+		{ServerType: "cax11", Cores: 2, MemoryGB: 4, DiskGB: 40, Architecture: "arm64", Location: "hel1", City: "Helsinki", Zone: "eu-central",
 			Available: true, HourlyPrice: 0.0124, MonthlyPrice: 7.735, Currency: "EUR"},
 	} {
 		if !slices.Contains(offers, want) {
@@ -141,8 +141,9 @@ func TestSellingOutAfterThePlanChangesTheNextPlan(t *testing.T) {
 	b := newBench(t)
 	before, errBefore := b.plan("", "")
 	b.fake.SetAvailable("cx23", "nbg1", false)
-	_, err := b.create()
-	wantFault(t, err, fault.Conflict, "sold out of cx23 in nbg1")
+	if state, err := b.create(); state.Location != "hel1" {
+		t.Errorf("the server is in %q, not the zone's other location; %v", state.Location, err)
+	}
 	if after, err := b.plan("", ""); before != "cx23 nbg1" || after != "cx23 hel1" {
 		t.Errorf("planned %s, then %s; %v", before, after, cmp.Or(errBefore, err))
 	}

@@ -23,7 +23,7 @@ func TestServerIsLabelledClosedAndHasNoPassword(t *testing.T) {
 	b.wantLeft(1, 1, 1)
 	server, firewall, key := b.fake.Servers()[0], b.fake.Firewalls()[0], b.fake.SSHKeys()[0]
 
-	labels := map[string]string{"berth-installation": b.config.Installation, "berth-workspace": b.m.WorkspaceID}
+	labels := map[string]string{"berth-installation": b.config.Installation, "berth-workspace": b.m.WorkspaceID, "berth-attempt": b.m.Attempt}
 	for _, made := range []fakehetzner.Resource{server.Resource, firewall.Resource, key.Resource} {
 		if !maps.Equal(made.Labels, labels) {
 			t.Errorf("%d has the labels %v", made.ID, made.Labels)

@@ -139,8 +139,20 @@ func TestOnlyATokenThatCanWriteIsAccepted(t *testing.T) {
 	b.wantLeft(0, 0, 0)
 }
 
+func TestProjectThatIsLowOnRequestsIsLeftSome(t *testing.T) {
+	b := newBench(t)
+	b.fake.SetRequestsLeft(project, 90)
+	for range 20 {
+		_, _ = b.Survey(t.Context(), b.m.Credential)
+	}
+	if spent := b.fake.Requests(); spent > 10 {
+		t.Errorf("%d of the last 90 requests were spent", spent)
+	}
+}
+
 func TestEachRefusalSaysWhatToDoAndWhetherToRetry(t *testing.T) {
 	b := newBench(t)
+	b.fake.SetAvailable("cx23", "hel1", false)
 	for _, c := range []struct {
 		status int
 		code   string

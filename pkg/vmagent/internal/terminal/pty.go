@@ -12,22 +12,29 @@ import (
 
 	"github.com/creack/pty"
 	"golang.org/x/sys/unix"
+
+	"github.com/berth/berth/pkg/vmagent/internal/process"
 )
 
 // hangUpGrace is how long processes have between SIGHUP and SIGKILL.
 const hangUpGrace = time.Second
 
+// maxLeftover is more than a PTY can hold. It bounds the reading that
+// follows a shell's exit, which a background job could prolong for ever.
+const maxLeftover = 256 << 10
+
 // Size is a terminal's size in characters.
 type Size struct{ Cols, Rows int }
 
-// shell is a process that leads a session on a PTY of its own.
-type shell struct {
+// PTY is a process that leads a session on a PTY of its own.
+type PTY struct {
 	cmd    *exec.Cmd
 	master *os.File
 	raw    syscall.RawConn
 }
 
-func startShell(cmd *exec.Cmd, size Size) (*shell, error) {
+// StartPTY starts one.
+func StartPTY(cmd *exec.Cmd, size Size) (*PTY, error) {
 	blocking, tty, err := pty.Open()
 	if err != nil {
 		return nil, fmt.Errorf("open a PTY: %w", err)
@@ -43,12 +50,12 @@ func startShell(cmd *exec.Cmd, size Size) (*shell, error) {
 	if err := prepareTTY(tty, cmd.SysProcAttr.Credential); err != nil {
 		return nil, fmt.Errorf("prepare the PTY: %w", err)
 	}
-	s := &shell{cmd: cmd}
+	s := &PTY{cmd: cmd}
 	if s.master, err = pollable(blocking); err != nil {
 		return nil, fmt.Errorf("prepare the PTY: %w", err)
 	}
 	if s.raw, err = s.master.SyscallConn(); err == nil {
-		s.resize(size)
+		s.Resize(size)
 		err = cmd.Start()
 	}
 	if err != nil {
@@ -86,15 +93,15 @@ func pollable(f *os.File) (*os.File, error) {
 	return os.NewFile(uintptr(fd), f.Name()), nil
 }
 
-// resize fails only once the PTY is closed, when its size no longer matters.
-func (s *shell) resize(size Size) {
+// Resize fails only once the PTY is closed, when its size no longer matters.
+func (s *PTY) Resize(size Size) {
 	_ = s.raw.Control(func(fd uintptr) {
 		_ = unix.IoctlSetWinsize(int(fd), unix.TIOCSWINSZ, &unix.Winsize{Col: uint16(size.Cols), Row: uint16(size.Rows)})
 	})
 }
 
 // try reads or writes without waiting, and returns how many bytes moved.
-func (s *shell) try(transfer func(fd int, p []byte) (int, error), p []byte) (n int) {
+func (s *PTY) try(transfer func(fd int, p []byte) (int, error), p []byte) (n int) {
 	_ = s.raw.Control(func(fd uintptr) {
 		for err := error(unix.EINTR); errors.Is(err, unix.EINTR); {
 			n, err = transfer(int(fd), p)
@@ -103,31 +110,60 @@ func (s *shell) try(transfer func(fd int, p []byte) (int, error), p []byte) (n i
 	return max(n, 0)
 }
 
-// wait returns the shell's exit code as a shell would give it.
-func (s *shell) wait() int {
-	_ = s.cmd.Wait() // the status says all that the error does
-	if s.cmd.ProcessState == nil {
-		return -1
-	}
-	if status, ok := s.cmd.ProcessState.Sys().(syscall.WaitStatus); ok && status.Signaled() {
-		return 128 + int(status.Signal())
-	}
-	return s.cmd.ProcessState.ExitCode()
+// Run passes on the output until the shell has exited, and returns its exit code.
+func (s *PTY) Run(publish func([]byte)) int {
+	exited := make(chan int)
+	go func() {
+		_ = s.cmd.Wait() // the status says all that the error does
+		// A background job may keep the PTY open, so its end cannot be waited for.
+		_ = s.master.SetReadDeadline(time.Now())
+		exited <- process.ExitCode(s.cmd.ProcessState)
+	}()
+	s.pump(publish)
+	code := <-exited
+	s.master.Close()
+	s.HangUp()
+	return code
 }
 
-// hangUp tells the shell's session that its terminal is gone. Stopped jobs are woken to hear it.
-func (s *shell) hangUp() { s.signalSession(unix.SIGHUP, unix.SIGCONT) }
+func (s *PTY) pump(publish func([]byte)) {
+	buffer := make([]byte, ChunkSize)
+	for {
+		n, err := s.master.Read(buffer)
+		publish(buffer[:n])
+		if errors.Is(err, os.ErrDeadlineExceeded) {
+			break
+		}
+		if err != nil {
+			return // EIO: every process has closed the PTY
+		}
+	}
+	for left := maxLeftover; left > 0; {
+		n := s.try(unix.Read, buffer)
+		if n == 0 {
+			return
+		}
+		publish(buffer[:n])
+		left -= n
+	}
+}
+
+// Write types into the terminal.
+func (s *PTY) Write(p []byte) (int, error) { return s.master.Write(p) }
+
+// HangUp tells the shell's session that its terminal is gone. Stopped jobs are woken to hear it.
+func (s *PTY) HangUp() { s.signalSession(unix.SIGHUP, unix.SIGCONT) }
 
 // kill ends every process in the shell's session, politely at first.
-func (s *shell) kill() {
-	s.hangUp()
+func (s *PTY) kill() {
+	s.HangUp()
 	if !s.outlast() {
 		s.outlast(unix.SIGKILL)
 	}
 }
 
 // outlast repeats signals until the session is empty, and reports whether that happened in time.
-func (s *shell) outlast(signals ...unix.Signal) bool {
+func (s *PTY) outlast(signals ...unix.Signal) bool {
 	deadline := time.Now().Add(hangUpGrace)
 	for pause := time.Millisecond; s.signalSession(signals...) > 0; pause = min(2*pause, hangUpGrace/20) {
 		if time.Now().After(deadline) {
@@ -140,7 +176,7 @@ func (s *shell) outlast(signals ...unix.Signal) bool {
 
 // signalSession returns how many live processes it found. Each job has its
 // own process group, and Linux has no call that signals a session.
-func (s *shell) signalSession(signals ...unix.Signal) (found int) {
+func (s *PTY) signalSession(signals ...unix.Signal) (found int) {
 	entries, _ := os.ReadDir("/proc")
 	for _, entry := range entries {
 		pid, err := strconv.Atoi(entry.Name())

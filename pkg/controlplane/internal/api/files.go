@@ -1,0 +1,67 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"io"
+	"mime"
+	"net/http"
+	"path"
+	"strconv"
+
+	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/controlplane/internal/workspace"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+type byPath struct {
+	ID   string `path:"id" maxLength:"64"`
+	Path string `query:"path" maxLength:"4096" doc:"From the home directory."`
+}
+
+func (s *server) fileRoutes() {
+	forUsers(s, operation{route: "GET /api/workspaces/{id}/files", id: "listFiles", summary: "List a directory"},
+		func(ctx context.Context, c access.Caller, in *byPath) (protocol.Directory, error) {
+			return s.Workspaces.Files(ctx, c, in.ID, in.Path)
+		})
+	forUsers(s, operation{route: "GET /api/workspaces/{id}/diff", id: "getDiff", summary: "Show the checkout's changes"}, withID(s.Workspaces.Diff))
+	s.handle("GET /api/workspaces/{id}/file", users, s.download)
+	s.handle("PUT /api/workspaces/{id}/file", users, s.upload)
+
+	streaming[protocol.CommandEvent](s, operation{route: "POST /api/workspaces/{id}/commands", id: "runCommand", summary: "Run a command, and stream its output and exit code"},
+		"application/x-ndjson", func(ctx context.Context, c access.Caller, in *byIDWith[protocol.Command], w io.Writer) error {
+			return s.Workspaces.Run(ctx, c, in.ID, in.Body, func(e protocol.CommandEvent) error { return json.NewEncoder(w).Encode(e) })
+		})
+}
+
+// download makes sure that nothing of the workspace's can run, or be shown, on Berth's origin.
+func (s *server) download(w http.ResponseWriter, r *http.Request) error {
+	name := r.URL.Query().Get("path")
+	content, size, err := s.Workspaces.Download(r.Context(), visitOf(r.Context()).caller, r.PathValue("id"), name)
+	if err != nil {
+		return err
+	}
+	defer content.Close()
+	header := w.Header()
+	header.Set("Content-Type", "application/octet-stream")
+	header.Set("Content-Disposition", cmp.Or(mime.FormatMediaType("attachment", map[string]string{"filename": path.Base(name)}), "attachment"))
+	header.Set("Content-Security-Policy", "sandbox; default-src 'none'; frame-ancestors 'none'")
+	if size >= 0 {
+		header.Set("Content-Length", strconv.FormatInt(size, 10))
+	}
+	if _, err := io.Copy(w, content); err != nil {
+		panic(http.ErrAbortHandler) // a file that is cut short must look it
+	}
+	return nil
+}
+
+func (s *server) upload(w http.ResponseWriter, r *http.Request) error {
+	done, err := s.Workspaces.Upload(r.Context(), visitOf(r.Context()).caller, r.PathValue("id"),
+		workspace.Upload{Path: r.URL.Query().Get("path"), IfExists: r.URL.Query().Get("ifExists"), Content: r.Body, Size: r.ContentLength})
+	if err != nil {
+		return err
+	}
+	w.Header().Set("Content-Type", "application/json")
+	return json.NewEncoder(w).Encode(done)
+}

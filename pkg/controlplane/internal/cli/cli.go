@@ -1,0 +1,126 @@
+// Package cli is the commands that a user runs against a Berth, through pkg/client.
+//
+// Results go to standard output, and progress to standard error. Names come from
+// other people and from workspaces, so all text is made plain before it is printed.
+package cli
+
+import (
+	"bufio"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"os"
+	"regexp"
+	"strings"
+	"text/tabwriter"
+	"unicode"
+
+	"golang.org/x/term"
+
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// Commands are embedded in the program's own.
+type Commands struct {
+	Login      loginCommand       `cmd:"" group:"Client" help:"Sign in through the browser."`
+	Logout     logoutCommand      `cmd:"" group:"Client" help:"Revoke the saved login."`
+	Workspace  workspaceCommands  `cmd:"" group:"Client" help:"List, create, start, stop and delete workspaces."`
+	Credential credentialCommands `cmd:"" group:"Client" help:"Set, list, import and delete credentials."`
+	SSH        sshCommand         `cmd:"" group:"Client" name:"ssh" help:"Open a shell in a workspace, or run a command there."`
+}
+
+// Exit codes, besides 0 and those that ssh passes through.
+const (
+	exitFailed = 1
+	// ExitUsage is for a command line, or a value, that is wrong.
+	ExitUsage     = 2
+	exitSignedOut = 3
+	exitNotFound  = 4
+	exitConflict  = 5
+	exitNoSSH     = 255
+)
+
+// Exit is an error with an exit code of its own. With no cause, there is nothing to print.
+type Exit struct {
+	Code  int
+	Cause error
+}
+
+func (e Exit) Error() string { return fmt.Sprint(e.Cause) }
+
+func failure(code int, format string, args ...any) error {
+	return Exit{code, fmt.Errorf(format, args...)}
+}
+
+// Report prints an error, and returns the exit code for it.
+func Report(err error) int {
+	exit, own := errors.AsType[Exit](err)
+	if !own {
+		exit = Exit{exitFailed, err}
+	}
+	if problem, ok := errors.AsType[*protocol.Problem](exit.Cause); ok {
+		if exit.Cause = errors.New(problem.Detail); problem.Status == http.StatusUnauthorized {
+			exit.Cause = errors.New("you are not signed in: run 'controlplane login', or check BERTH_TOKEN")
+		}
+		if code := map[int]int{400: ExitUsage, 401: exitSignedOut, 403: exitSignedOut, 404: exitNotFound, 409: exitConflict}[problem.Status]; code != 0 && !own {
+			exit.Code = code
+		}
+	}
+	if exit.Cause != nil {
+		for line := range strings.Lines(exit.Cause.Error()) {
+			fmt.Fprintln(os.Stderr, "controlplane:", plain(strings.TrimSuffix(line, "\n")))
+		}
+	}
+	return exit.Code
+}
+
+// plain keeps text from moving the cursor, or from hiding what is beside it.
+func plain(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsGraphic(r) {
+			return r
+		}
+		return unicode.ReplacementChar
+	}, text)
+}
+
+type output struct {
+	JSON bool `name:"json" env:"-" help:"Print the result as JSON."`
+}
+
+// show prints a value, or the table that stands for it.
+func (o output) show(value any, rows ...[]string) error {
+	if o.JSON {
+		text, err := json.MarshalIndent(value, "", "  ")
+		// JSON leaves the C1 controls as they are, and some terminals obey them.
+		fmt.Println(laterControls.ReplaceAllStringFunc(string(text), func(c string) string { return fmt.Sprintf(`\u%04x`, []rune(c)[0]) }))
+		return err
+	}
+	table := tabwriter.NewWriter(os.Stdout, 0, 0, 3, ' ', 0)
+	for _, row := range rows {
+		for i := range row {
+			row[i] = plain(row[i])
+		}
+		fmt.Fprintln(table, strings.Join(row, "\t"))
+	}
+	return table.Flush()
+}
+
+var laterControls = regexp.MustCompile(`[\x{7f}-\x{9f}]`)
+
+func say(format string, args ...any) { fmt.Fprintln(os.Stderr, plain(fmt.Sprintf(format, args...))) }
+
+func isTerminal(file *os.File) bool { return term.IsTerminal(int(file.Fd())) }
+
+// confirm asks at the terminal, where there must be one.
+func confirm(question string) error {
+	if !isTerminal(os.Stdin) {
+		return failure(ExitUsage, "there is no terminal to ask at, so add --yes")
+	}
+	fmt.Fprint(os.Stderr, plain(question), " [y/N] ")
+	if answer, _ := bufio.NewReader(os.Stdin).ReadString('\n'); !strings.HasPrefix(strings.ToLower(answer), "y") {
+		return failure(exitFailed, "nothing was changed")
+	}
+	return nil
+}

@@ -1,0 +1,109 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"golang.org/x/crypto/ssh"
+	"golang.org/x/term"
+)
+
+// hostSuffix makes a workspace's name a host's, in the SSH configuration.
+const hostSuffix = ".berth"
+
+type sshCommand struct {
+	Config  bool     `env:"-" help:"Let ssh, scp, rsync and editors reach NAME.berth, by a block in ~/.ssh/config."`
+	TTY     bool     `short:"t" name:"tty" env:"-" help:"Give a command a terminal."`
+	Stdio   bool     `env:"-" help:"Carry an SSH connection on standard input and output, as that block does."`
+	Name    string   `arg:"" optional:"" help:"The workspace's name."`
+	Command []string `arg:"" optional:"" passthrough:"" help:"With none, a shell."`
+}
+
+func (sshCommand) Help() string {
+	return examples("ssh app", "ssh app -- make -C app test", "ssh --config && rsync -a data app.berth:")
+}
+
+func (s *sshCommand) Run(ctx context.Context) error {
+	if s.Config {
+		return writeSSHConfig()
+	} else if s.Name == "" {
+		return failure(ExitUsage, "name a workspace, or give --config")
+	}
+	if s.Stdio {
+		s.Name = strings.TrimSuffix(s.Name, hostSuffix)
+	}
+	err := s.connect(ctx)
+	if exit, ok := errors.AsType[*ssh.ExitError](err); ok {
+		return Exit{Code: exit.ExitStatus()}
+	} else if err != nil {
+		return Exit{exitNoSSH, err}
+	}
+	return nil
+}
+
+func (s *sshCommand) connect(ctx context.Context) error {
+	c, w, err := find(ctx, s.Name)
+	if err != nil {
+		return err
+	}
+	conn, err := c.DialSSH(ctx, w.ID)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+	if s.Stdio {
+		go func() {
+			_, _ = io.Copy(conn, os.Stdin)
+			_ = conn.Close()
+		}()
+		_, _ = io.Copy(os.Stdout, conn) // ssh says so if that was too soon
+		return nil
+	}
+
+	link, channels, requests, err := ssh.NewClientConn(conn, w.Name, &ssh.ClientConfig{User: "berth", HostKeyCallback: ssh.InsecureIgnoreHostKey()})
+	if err != nil {
+		return err
+	}
+	session, err := ssh.NewClient(link, channels, requests).NewSession()
+	if err != nil {
+		return err
+	}
+	return s.run(session)
+}
+
+func (s *sshCommand) run(session *ssh.Session) error {
+	command := strings.TrimPrefix(strings.Join(s.Command, " "), "-- ")
+	session.Stdin, session.Stdout, session.Stderr = os.Stdin, os.Stdout, os.Stderr
+	if keyboard := int(os.Stdin.Fd()); s.TTY || command == "" && term.IsTerminal(keyboard) {
+		cols, rows, _ := term.GetSize(keyboard)
+		if err := session.RequestPty(os.Getenv("TERM"), cmp.Or(max(rows, 0), 24), cmp.Or(max(cols, 0), 80), nil); err != nil {
+			return err
+		}
+		if state, err := term.MakeRaw(keyboard); err == nil {
+			defer term.Restore(keyboard, state) //nolint:errcheck // there is nothing more to try
+		}
+		resized := make(chan os.Signal, 1)
+		signal.Notify(resized, syscall.SIGWINCH)
+		go func() {
+			for range resized {
+				if cols, rows, err := term.GetSize(keyboard); err == nil {
+					_ = session.WindowChange(rows, cols) // Wait reports a lost connection
+				}
+			}
+		}()
+	}
+	if command != "" {
+		return session.Run(command)
+	}
+	if err := session.Shell(); err != nil {
+		return err
+	}
+	return session.Wait()
+}

@@ -1,0 +1,216 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/http"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/berth/berth/pkg/client"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+const followInterval = 300 * time.Millisecond
+
+type workspaceCommands struct {
+	List   listWorkspaces  `cmd:"" help:"List the team's workspaces."`
+	Create createWorkspace `cmd:"" help:"Create a workspace, and wait until it runs."`
+	Start  startWorkspace  `cmd:"" help:"Start a stopped workspace."`
+	Stop   stopWorkspace   `cmd:"" help:"Stop a workspace, keeping its files."`
+	Delete deleteWorkspace `cmd:"" help:"Delete a workspace and its files."`
+}
+
+func (workspaceCommands) Help() string {
+	return examples("workspace create app --repository acme/app --agent claude", "workspace list --json", "workspace stop app")
+}
+
+// find takes an id, one of the user's own names, or OWNER/NAME.
+func find(ctx context.Context, name string) (*client.Client, protocol.Workspace, error) {
+	c, err := connect()
+	if err != nil {
+		return nil, protocol.Workspace{}, err
+	}
+	me, err := c.Me(ctx)
+	if err != nil {
+		return nil, protocol.Workspace{}, err
+	}
+	all, err := c.Workspaces(ctx)
+	for _, w := range all {
+		if w.ID == name || w.OwnerID == me.ID && strings.EqualFold(w.Name, name) || strings.EqualFold(w.OwnerLogin+"/"+w.Name, name) {
+			return c, w, nil
+		}
+	}
+	return nil, protocol.Workspace{}, cmp.Or(err, failure(exitNotFound, "you have no workspace named %s; 'controlplane workspace list' shows them", name))
+}
+
+func workspaceRows(all ...protocol.Workspace) [][]string {
+	rows := [][]string{{"NAME", "OWNER", "STATUS", "PROVIDER", "REPOSITORY", "COST"}}
+	for _, w := range all {
+		cost := "-"
+		if w.Price.Currency != "" {
+			cost = fmt.Sprintf("%.2f %s", w.Cost, w.Price.Currency)
+		}
+		rows = append(rows, []string{w.Name, w.OwnerLogin, w.Status, w.Provider, cmp.Or(w.Repository, "-"), cost})
+	}
+	return rows
+}
+
+type listWorkspaces struct{ output }
+
+func (l *listWorkspaces) Run(ctx context.Context) error {
+	c, err := connect()
+	if err != nil {
+		return err
+	}
+	all, err := c.Workspaces(ctx)
+	if err != nil {
+		return err
+	}
+	return l.show(append([]protocol.Workspace{}, all...), workspaceRows(all...)...)
+}
+
+// change is what the commands that change a workspace share.
+type change struct {
+	Name   string `arg:"" help:"The workspace's name."`
+	NoWait bool   `env:"-" help:"Return at once, while the work goes on."`
+	output
+}
+
+// follow prints each step as it begins and ends, until the workspace has the wanted status or cannot get it.
+func (ch change) follow(ctx context.Context, c *client.Client, w protocol.Workspace, wanted string) error {
+	if w.InstallCommand != "" {
+		say("Run this on the machine:")
+		say("  %s", w.InstallCommand)
+	}
+	for said := map[string]string{}; !ch.NoWait; {
+		for _, step := range w.Steps {
+			if said[step.Name] != step.Status {
+				said[step.Name] = step.Status
+				sayStep(step)
+			}
+		}
+		if w.Status == wanted {
+			break
+		} else if w.Status == protocol.StatusFailed || w.Status == protocol.StatusStopped {
+			return failure(exitFailed, "%s is %s: %s", w.Name, w.Status, w.Error)
+		}
+		time.Sleep(followInterval)
+		latest, err := c.Workspace(ctx, w.ID)
+		if hasStatus(err, http.StatusNotFound) && wanted == "deleted" {
+			latest, latest.Status, err = w, wanted, nil
+		}
+		if w = latest; err != nil {
+			return err
+		}
+	}
+	return ch.show(w, workspaceRows(w)...)
+}
+
+func sayStep(step protocol.Step) {
+	switch step.Status {
+	case protocol.StepRunning:
+		say("… %s", step.Title)
+	case protocol.StepDone:
+		say("✓ %s (%v)", step.Title, step.FinishedAt.Sub(step.StartedAt).Round(100*time.Millisecond))
+	case protocol.StepFailed:
+		say("✗ %s", step.Title)
+		for line := range strings.Lines(step.Output) {
+			say("  %s", strings.TrimSpace(line))
+		}
+	}
+}
+
+type createWorkspace struct {
+	change
+	Provider    string   `env:"-" help:"hetzner, e2b, manual or local. By default, the first that is ready."`
+	Repository  string   `env:"-" aliases:"repo" placeholder:"OWNER/NAME" help:"Or an HTTP(S) clone URL."`
+	Branch      string   `env:"-" help:"By default, the repository's own."`
+	ServerType  string   `env:"-" help:"By default, the cheapest with 4 GB."`
+	Location    string   `env:"-" help:"By default, where it is in stock."`
+	Agent       []string `env:"-" help:"Coding agents to install: claude, codex."`
+	Dotfiles    string   `placeholder:"OWNER/NAME" help:"A repository of dotfiles to install."`
+	Credential  []string `env:"-" help:"Give it only these credentials."`
+	Egress      string   `env:"-" help:"open or allowlist."`
+	AllowedHost []string `env:"-" help:"For allowlist."`
+	IdleMinutes *int     `env:"-" help:"Stop it once unused for so long; 0 for never."`
+}
+
+func (cw *createWorkspace) Run(ctx context.Context) error {
+	c, err := connect()
+	if err != nil {
+		return err
+	}
+	if cw.Provider == "" {
+		providers, err := c.Providers(ctx)
+		i := slices.IndexFunc(providers, func(p protocol.Provider) bool { return p.Ready && p.ID != "manual" })
+		if i < 0 {
+			return cmp.Or(err, failure(ExitUsage, "no provider is ready: run 'controlplane credential set HETZNER_TOKEN --kind hetzner', or use --provider manual"))
+		}
+		cw.Provider = providers[i].ID
+	}
+	w, err := c.CreateWorkspace(ctx, protocol.WorkspaceInput{
+		Name: cw.Name, Provider: cw.Provider, Repository: cw.Repository, Branch: cw.Branch, ServerType: cw.ServerType, Location: cw.Location,
+		Agents: cw.Agent, Dotfiles: cw.Dotfiles, Credentials: cw.Credential, Egress: cw.Egress, AllowedHosts: cw.AllowedHost, IdleMinutes: cw.IdleMinutes,
+	})
+	if err != nil {
+		return err
+	}
+	return cw.follow(ctx, c, w, protocol.StatusRunning)
+}
+
+func (ch change) ask(ctx context.Context, method func(*client.Client, context.Context, string) (protocol.Workspace, error), wanted string) error {
+	c, w, err := find(ctx, ch.Name)
+	if err == nil {
+		w, err = method(c, ctx, w.ID)
+	}
+	if err != nil {
+		return err
+	}
+	return ch.follow(ctx, c, w, wanted)
+}
+
+type startWorkspace struct{ change }
+
+func (s *startWorkspace) Run(ctx context.Context) error {
+	return s.ask(ctx, (*client.Client).StartWorkspace, protocol.StatusRunning)
+}
+
+type stopWorkspace struct{ change }
+
+func (s *stopWorkspace) Run(ctx context.Context) error {
+	return s.ask(ctx, (*client.Client).StopWorkspace, protocol.StatusStopped)
+}
+
+type deleteWorkspace struct {
+	change
+	Yes bool `short:"y" env:"-" help:"Do not ask, even if it has unsaved work."`
+}
+
+// Run asks at a terminal. With none, it refuses only if there is work to lose.
+func (d *deleteWorkspace) Run(ctx context.Context) error {
+	c, w, err := find(ctx, d.Name)
+	if err != nil {
+		return err
+	}
+	if !d.Yes {
+		work, _ := c.Work(ctx, w.ID) // if it is not known, there is none to name
+		for _, r := range work.Repositories {
+			say("~/%s has %d uncommitted files, %d unpushed commits and %d stashes.", r.Path, r.Changed, r.Unpushed, r.Stashes)
+		}
+		if isTerminal(os.Stdin) || len(work.Repositories) > 0 {
+			err = confirm("Delete " + w.Name + " and every file on it?")
+		}
+	}
+	if err == nil {
+		err = c.DeleteWorkspace(ctx, w.ID)
+	}
+	if err != nil {
+		return err
+	}
+	w.Status = protocol.StatusDeleting
+	return d.follow(ctx, c, w, "deleted")
+}

@@ -1,0 +1,145 @@
+package workspace
+
+import (
+	"context"
+	"io"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/relay"
+	"github.com/berth/berth/pkg/controlplane/internal/token"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// recheckInterval is how soon after its right is withdrawn a connection closes.
+const recheckInterval = time.Second
+
+// Pass is a token that has been checked.
+type Pass struct {
+	workspace *row
+	caller    access.Caller
+	// token is for the agent, if the one that was checked will do.
+	token string
+	port  int
+}
+
+func (s *Service) sign(kind token.Kind, c access.Caller, r *row, port int) (string, error) {
+	if !r.isLive() {
+		return "", fault.New(fault.Conflict, "The workspace is %s. Start it first.", r.Status)
+	}
+	claims := protocol.Claims{Workspace: r.ID, Grant: c.GrantID, Port: port}
+	claims.Subject = c.UserID
+	return s.Signer.Sign(kind, &claims)
+}
+
+// Admit checks a terminal token, and that its holder may still use the workspace.
+func (s *Service) Admit(ctx context.Context, id, terminalToken string) (*Pass, error) {
+	p, err := s.admit(ctx, token.Terminal, id, 0, terminalToken)
+	if err == nil {
+		p.token = terminalToken
+	}
+	return p, err
+}
+
+func (s *Service) admit(ctx context.Context, kind token.Kind, id string, port int, text string) (*Pass, error) {
+	claims, err := s.Signer.Verify(kind, text)
+	if err != nil {
+		return nil, err
+	}
+	if claims.Workspace != id || claims.Port != port {
+		return nil, fault.New(fault.Forbidden, "The token is for another workspace.")
+	}
+	r, err := load(ctx, s.DB, id, "")
+	if err != nil {
+		return nil, err
+	}
+	c, err := s.Identity.Resume(ctx, claims.Grant, r.TeamID)
+	if err != nil {
+		return nil, err
+	}
+	if err := c.Check(access.UseWorkspace, r.resource()); err != nil {
+		return nil, err
+	}
+	return &Pass{workspace: r, caller: c, port: port}, nil
+}
+
+// Watch returns a context that also ends when the right behind the pass does.
+func (s *Service) Watch(ctx context.Context, p *Pass) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(ctx)
+	go func() {
+		defer cancel()
+		for tick := time.Tick(recheckInterval); ; {
+			select {
+			case <-ctx.Done():
+				return
+			case <-tick:
+			}
+			// A database that is away ends nothing: shells outlive an outage.
+			if _, err := s.Identity.Resume(ctx, p.caller.GrantID, p.caller.TeamID); err != nil && !fault.Transient(err) {
+				return
+			}
+		}
+	}()
+	return ctx, cancel
+}
+
+// closeOnLoss closes a stream when ctx ends, or the right behind the pass does.
+func (s *Service) closeOnLoss(ctx context.Context, p *Pass, stream io.Closer) {
+	ctx, cancel := s.Watch(ctx, p)
+	context.AfterFunc(ctx, func() {
+		cancel()
+		_ = stream.Close()
+	})
+}
+
+func (s *Service) openSocket(ctx context.Context, p *Pass, action, target string) (net.Conn, error) {
+	if err := audit.Record(ctx, s.DB, p.workspace.entry(p.caller, action)); err != nil {
+		return nil, err
+	}
+	stream, err := s.Hub.Upgrade(ctx, relay.Request{WorkspaceID: p.workspace.ID, Method: http.MethodGet, Target: target, Token: p.token})
+	if err == nil {
+		s.closeOnLoss(ctx, p, stream)
+	}
+	return stream, err
+}
+
+// passFor makes a pass for a caller who is at hand.
+func (s *Service) passFor(ctx context.Context, c access.Caller, id string) (*Pass, error) {
+	r, err := s.find(ctx, c, access.UseWorkspace, id)
+	if err != nil {
+		return nil, err
+	}
+	text, err := s.sign(token.Terminal, c, r, 0)
+	return &Pass{workspace: r, caller: c, token: text}, err
+}
+
+// callAgent makes a request to an agent in the caller's name.
+func (s *Service) callAgent(ctx context.Context, c access.Caller, r relay.Request, out any) error {
+	p, err := s.passFor(ctx, c, r.WorkspaceID)
+	if err != nil {
+		return err
+	}
+	r.Token = p.token
+	return s.Hub.Call(ctx, r, out)
+}
+
+// streamFromAgent is callAgent for a long reply, and is audited. ctx must end once it has been read.
+func (s *Service) streamFromAgent(ctx context.Context, c access.Caller, action string, r relay.Request) (io.ReadCloser, int64, error) {
+	p, err := s.passFor(ctx, c, r.WorkspaceID)
+	if err == nil {
+		err = audit.Record(ctx, s.DB, p.workspace.entry(c, action))
+	}
+	if err != nil {
+		return nil, 0, err
+	}
+	r.Token = p.token
+	body, length, err := s.Hub.Stream(ctx, r)
+	if err == nil {
+		s.closeOnLoss(ctx, p, body)
+	}
+	return body, length, err
+}

@@ -1,0 +1,67 @@
+package protocol
+
+import "time"
+
+// Limits on what passes between a workspace and its user.
+const (
+	MaxDirectoryEntries = 2000
+	MaxDiff             = 1 << 20
+	MaxUpload           = 2 << 30
+	MaxPorts            = 100
+)
+
+// Directory is a listing of one under the workspace user's home.
+type Directory struct {
+	Entries   []File `json:"entries" doc:"Directories first, then by name."`
+	Truncated bool   `json:"truncated,omitempty" doc:"It has more than are listed."`
+}
+
+// File is an entry of a directory.
+type File struct {
+	Name       string    `json:"name"`
+	Directory  bool      `json:"directory,omitempty"`
+	Size       int64     `json:"size"`
+	ModifiedAt time.Time `json:"modifiedAt"`
+}
+
+// Uploaded says where a file was put.
+type Uploaded struct {
+	Path string `json:"path" doc:"Absolute, on the workspace's machine."`
+}
+
+// Diff is the checkout's changes since its last commit, new files included.
+type Diff struct {
+	Text      string `json:"text"`
+	Truncated bool   `json:"truncated,omitempty"`
+}
+
+// Command is run by the workspace's user, in a login shell.
+type Command struct {
+	Command        string            `json:"command" minLength:"1" maxLength:"100000"`
+	Directory      string            `json:"directory,omitempty" maxLength:"4096" doc:"Under the home directory. By default, the checkout."`
+	Input          string            `json:"input,omitempty" maxLength:"500000"`
+	Variables      map[string]string `json:"variables,omitempty" maxProperties:"64"`
+	TimeoutSeconds int               `json:"timeoutSeconds,omitempty" minimum:"0" maximum:"3600" doc:"By default, 60."`
+}
+
+// Types of CommandEvent.
+const (
+	EventStdout = "stdout"
+	EventStderr = "stderr"
+	EventExit   = "exit"
+)
+
+// CommandEvent is one line of a command's reply. The last is its exit; without that, the reply was cut short.
+type CommandEvent struct {
+	Type     string `json:"type" enum:"stdout,stderr,exit"`
+	Data     []byte `json:"data,omitempty"`
+	Code     *int   `json:"code,omitempty" doc:"Death by signal S gives 128 + S."`
+	TimedOut bool   `json:"timedOut,omitempty"`
+}
+
+// Port is one that a program in the workspace listens on.
+type Port struct {
+	Port    int    `json:"port"`
+	Program string `json:"program,omitempty"`
+	URL     string `json:"url,omitempty" doc:"Its preview. Left out if the operator has set no workspace domain."`
+}

@@ -1,0 +1,35 @@
+package vmagent
+
+import (
+	"context"
+	"encoding/json"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/pkg/sftp"
+
+	"github.com/berth/berth/pkg/vmagent/internal/files"
+)
+
+// helpers are the commands that run as the workspace's user.
+var helpers = map[string]func(ctx context.Context, args []string) error{
+	// The agent starts these two itself.
+	"file": func(_ context.Context, args []string) error {
+		var o files.Operation
+		if err := json.Unmarshal([]byte(strings.Join(args, "")), &o); err != nil {
+			return err
+		}
+		return files.Do(o, os.Stdin, os.Stdout)
+	},
+	"sftp": func(context.Context, []string) error {
+		server, err := sftp.NewServer(struct {
+			io.Reader
+			io.WriteCloser
+		}{os.Stdin, os.Stdout})
+		if err != nil {
+			return err
+		}
+		return server.Serve()
+	},
+}

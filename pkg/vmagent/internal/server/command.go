@@ -1,0 +1,96 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/berth/berth/pkg/protocol"
+	"github.com/berth/berth/pkg/vmagent/internal/files"
+	"github.com/berth/berth/pkg/vmagent/internal/process"
+)
+
+const (
+	maxCommandSize        = 4 << 20
+	defaultCommandSeconds = 60
+	maxCommands           = 32
+)
+
+func (s *Server) runCommand(w http.ResponseWriter, r *http.Request) error {
+	var c protocol.Command
+	// Only once the body has been read to its end is the caller's leaving noticed.
+	if body, err := io.ReadAll(io.LimitReader(r.Body, maxCommandSize)); err != nil || json.Unmarshal(body, &c) != nil {
+		return invalid("The body must be a command.")
+	}
+	defer s.commands.Add(-1)
+	if s.commands.Add(1) > maxCommands {
+		return problem(http.StatusConflict, "too_many_commands", "A workspace can run %d commands at once.", maxCommands)
+	}
+	ctx, cancel := context.WithTimeout(r.Context(), time.Duration(cmp.Or(c.TimeoutSeconds, defaultCommandSeconds))*time.Second)
+	defer cancel()
+	defer s.Activity.Hold()()
+
+	cmd := s.User.Script(ctx, s.Checkout(), c.Command)
+	if c.Directory != "" {
+		var err error
+		if cmd.Dir, err = confine(s.User.Home(), c.Directory); err != nil {
+			return files.Explain(err)
+		}
+	}
+	for name, value := range c.Variables {
+		cmd.Env = append(cmd.Env, name+"="+value)
+	}
+	events := &eventWriter{w: w}
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = strings.NewReader(c.Input), outputOf{events, protocol.EventStdout}, outputOf{events, protocol.EventStderr}
+	process.Detach(cmd)
+	if err := cmd.Start(); err != nil {
+		return invalid("The command could not start: %v.", err)
+	}
+	_ = events.send(nil)
+	_ = cmd.Wait() // the exit code says all that the error does
+	_ = events.send(&protocol.CommandEvent{Type: protocol.EventExit, Code: new(process.ExitCode(cmd.ProcessState)), TimedOut: ctx.Err() != nil})
+	return nil
+}
+
+// confine returns the full path of a directory that is under home.
+func confine(home, path string) (string, error) {
+	root, err := os.OpenRoot(home)
+	if err != nil {
+		return "", err
+	}
+	defer root.Close()
+	path = files.Relative(home, path)
+	_, err = root.Stat(path + "/.")
+	return filepath.Join(home, path), err
+}
+
+type eventWriter struct {
+	mu sync.Mutex
+	w  http.ResponseWriter
+}
+
+// send with no event sends only the reply's header.
+func (e *eventWriter) send(event *protocol.CommandEvent) error {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if event != nil {
+		_ = json.NewEncoder(e.w).Encode(event) // Flush fails too
+	}
+	return http.NewResponseController(e.w).Flush()
+}
+
+type outputOf struct {
+	events *eventWriter
+	kind   string
+}
+
+func (o outputOf) Write(p []byte) (int, error) {
+	return len(p), o.events.send(&protocol.CommandEvent{Type: o.kind, Data: p})
+}

@@ -1,0 +1,72 @@
+package server
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/berth/berth/pkg/vmagent/internal/files"
+	"github.com/berth/berth/pkg/vmagent/internal/work"
+)
+
+// operate runs a file operation as the user, and hands its answer and the rest of its output to finish.
+func (s *Server) operate(r *http.Request, o files.Operation, finish func(files.Answer, io.Reader)) error {
+	o.Path = r.URL.Query().Get("path")
+	argument, _ := json.Marshal(o) // it holds nothing that JSON cannot
+	// An upload that is cut off ends by itself, and must get to remove its draft.
+	cmd := s.User.Helper(context.WithoutCancel(r.Context()), "file", string(argument))
+	cmd.Stdin, cmd.WaitDelay = r.Body, time.Second
+	pipe, err := cmd.StdoutPipe()
+	if err == nil {
+		err = cmd.Start()
+	}
+	if err != nil {
+		return err
+	}
+	defer func() { _, _ = pipe.Close(), cmd.Wait() }() // its answer has said all
+
+	var answer files.Answer
+	output := bufio.NewReader(pipe)
+	if line, err := output.ReadBytes('\n'); err != nil || json.Unmarshal(line, &answer) != nil {
+		return errors.New("its helper gave no answer")
+	} else if answer.Problem != nil {
+		return answer.Problem
+	}
+	finish(answer, output)
+	return nil
+}
+
+func (s *Server) listFiles(w http.ResponseWriter, r *http.Request) error {
+	return s.operate(r, files.Operation{Verb: "list"}, func(a files.Answer, _ io.Reader) { writeJSON(w, a.Directory) })
+}
+
+func (s *Server) readFile(w http.ResponseWriter, r *http.Request) error {
+	s.Activity.Touch()
+	return s.operate(r, files.Operation{Verb: "read"}, func(a files.Answer, content io.Reader) {
+		w.Header().Set("Content-Length", strconv.FormatInt(a.Size, 10))
+		_, _ = io.Copy(w, content) // the length tells the caller if it is cut short
+	})
+}
+
+func (s *Server) writeFile(w http.ResponseWriter, r *http.Request) error {
+	s.Activity.Touch()
+	if r.ContentLength < 0 {
+		return invalid("An upload needs a length.")
+	}
+	o := files.Operation{Verb: "write", Size: r.ContentLength, IfExists: r.URL.Query().Get("ifExists")}
+	return s.operate(r, o, func(a files.Answer, _ io.Reader) { writeJSON(w, a.Uploaded) })
+}
+
+func (s *Server) reportDiff(w http.ResponseWriter, r *http.Request) error {
+	diff, err := work.Diff(r.Context(), s.User, s.Checkout())
+	if err != nil {
+		return problem(http.StatusNotFound, "no_repository", "The workspace has no git checkout.")
+	}
+	writeJSON(w, diff)
+	return nil
+}

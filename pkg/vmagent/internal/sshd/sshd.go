@@ -1,0 +1,116 @@
+// Package sshd is the agent's SSH server.
+//
+// It listens on no port and checks no key: a connection reaches it only through
+// the tunnel, with a workspace JWT that has been checked already.
+package sshd
+
+import (
+	"context"
+	"crypto/ed25519"
+	"fmt"
+	"io"
+	"net"
+	"sync"
+	"time"
+
+	"golang.org/x/crypto/ssh"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/berth/berth/pkg/internal/tunnel"
+	"github.com/berth/berth/pkg/vmagent/internal/account"
+	"github.com/berth/berth/pkg/vmagent/internal/activity"
+)
+
+const (
+	handshakeTimeout = 30 * time.Second
+	maxChannels      = 256 // on one connection
+)
+
+// Server serves connections as the workspace's user.
+type Server struct {
+	User     *account.Account
+	Activity *activity.Meter
+	// Checkout is where an interactive shell starts.
+	Checkout func() string
+	// Dial is for forwarded ports.
+	Dial func(ctx context.Context, network, address string) (net.Conn, error)
+}
+
+// hostKey proves nothing that TLS has not, so it is not kept.
+var hostKey = sync.OnceValue(func() ssh.Signer {
+	// Neither call fails for a key of this kind.
+	_, key, _ := ed25519.GenerateKey(nil)
+	signer, _ := ssh.NewSignerFromKey(key)
+	return signer
+})
+
+// Serve returns when the connection has ended.
+func (s *Server) Serve(conn net.Conn) {
+	hangUp := func() { _, _ = conn.SetDeadline(time.Now()), conn.Close() }
+	defer hangUp()
+	config := &ssh.ServerConfig{NoClientAuth: true, ServerVersion: "SSH-2.0-Berth"}
+	config.AddHostKey(hostKey())
+	late := time.AfterFunc(handshakeTimeout, hangUp)
+	_, channels, requests, err := ssh.NewServerConn(conn, config)
+	if late.Stop(); err != nil {
+		return
+	}
+	go ssh.DiscardRequests(requests)
+
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	var open errgroup.Group
+	open.SetLimit(maxChannels)
+	for channel := range channels {
+		s.Activity.Touch()
+		serve := map[string]func(context.Context, ssh.NewChannel){"session": s.session, "direct-tcpip": s.forward}[channel.ChannelType()]
+		// A refusal fails only if the client has gone.
+		if serve == nil {
+			_ = channel.Reject(ssh.UnknownChannelType, "Berth has sessions and local forwarding")
+		} else if !open.TryGo(func() error { serve(ctx, channel); return nil }) {
+			_ = channel.Reject(ssh.ResourceShortage, "too many channels")
+		}
+	}
+}
+
+func (s *Server) forward(ctx context.Context, asked ssh.NewChannel) {
+	var to struct {
+		Host     string
+		Port     uint32
+		From     string
+		FromPort uint32
+	}
+	var far net.Conn
+	err := ssh.Unmarshal(asked.ExtraData(), &to)
+	if err == nil {
+		far, err = s.Dial(ctx, "tcp", net.JoinHostPort(to.Host, fmt.Sprint(to.Port)))
+	}
+	if err != nil {
+		_ = asked.Reject(ssh.ConnectionFailed, err.Error())
+		return
+	}
+	defer far.Close()
+	channel, requests, err := asked.Accept()
+	if err != nil {
+		return
+	}
+	defer channel.Close()
+	sent := make(chan struct{})
+	go func() {
+		defer close(sent)
+		s.pour(far, channel)
+		_ = tunnel.CloseWrite(far)
+	}()
+	go func() {
+		ssh.DiscardRequests(requests) // until the client closes the channel
+		_ = far.SetReadDeadline(time.Now())
+	}()
+	s.pour(channel, far)
+	_ = channel.CloseWrite()
+	<-sent
+}
+
+// pour copies until either side ends, and counts that as activity.
+func (s *Server) pour(to io.Writer, from io.Reader) {
+	_, _ = io.Copy(to, io.TeeReader(from, s.Activity))
+}
