@@ -27,6 +27,8 @@ for kind in "$@"; do
 		program curl
 		program gh
 		need python3-requests /usr/bin/python3 -c 'import requests'
+		program ssh openssh-client
+		program rsync
 		program vim
 		program chromium
 		program cloud-init

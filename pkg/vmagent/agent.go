@@ -14,6 +14,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/berth/berth/pkg/protocol"
 	"github.com/berth/berth/pkg/vmagent/internal/account"
 	"github.com/berth/berth/pkg/vmagent/internal/activity"
@@ -57,10 +59,11 @@ type agent struct {
 // serve runs the agent, and then any newer one, until ctx ends or it can go no further.
 func serve(ctx context.Context, s settings, log *slog.Logger) (err error) {
 	a := &agent{settings: s, log: log}
-	if a.link, err = uplink.Enrol(ctx, s.url, s.token, s.stateDir, log); err != nil {
+	var starting errgroup.Group
+	starting.Go(func() (err error) {
+		a.link, err = uplink.Enrol(ctx, s.url, s.token, s.stateDir, log)
 		return err
-	}
-	a.updater.Download = a.link.Download
+	})
 	if s.system {
 		a.updater.Dir = systemUpdateDir
 		a.user, err = account.System(ctx)
@@ -68,7 +71,8 @@ func serve(ctx context.Context, s settings, log *slog.Logger) (err error) {
 		a.updater.Dir, a.activity.Root = s.stateDir, s.stateDir
 		a.user, err = account.Contained(s.stateDir)
 	}
-	if err == nil {
+	if err = cmp.Or(starting.Wait(), err); err == nil {
+		a.updater.Download = a.link.Download
 		err = a.assemble(ctx)
 	}
 	if errors.Is(err, errUpdate) {

@@ -4,6 +4,8 @@ package vm
 
 import (
 	"fmt"
+	"io"
+	"strings"
 	"testing"
 
 	"github.com/berth/berth/pkg/protocol"
@@ -35,14 +37,19 @@ func TestHetznerServerFromFirstBootToDelete(t *testing.T) {
 	expect(t, "a host that is not allowed", shell.Run("env -i curl -s https://cp.berth.test/health || echo refused"), "^refused$")
 	expect(t, "root's search for the key", shell.Run("echo "+realKey+" | sudo grep -rlFf - /etc /home /run/berth /var/lib/berth /var/lib/cloud | wc -l"), "^0$")
 
+	harness.Must(w.Upload(t.Context(), id, "sent", strings.NewReader("x"), 1))(t)
+	shell.Run("sudo install -m 600 /dev/null ~/roots-own")
+	expect(t, "an upload's owner, and root's file", shell.Run("stat -c %U ~/sent")+fmt.Sprint(w.Download(t.Context(), id, "roots-own", io.Discard)), "^berth.*no permission")
+
 	boot := shell.Run("cat /proc/sys/kernel/random/boot_id")
 	shell.Type("sudo reboot\n")
 	harness.Eventually(t, "the terminal to close", shell.Ended)
 	harness.Eventually(t, "the agent to come back", func() bool {
-		terminals, err := w.Terminals(t.Context(), id)
-		return err == nil && len(terminals) == 0
+		var now strings.Builder
+		_, err := w.Run(t.Context(), id, protocol.Command{Command: "cat /proc/sys/kernel/random/boot_id"}, &now, io.Discard)
+		return err == nil && now.Len() > 0 && !strings.Contains(now.String(), boot)
 	})
-	expect(t, "after a reboot", w.Shell(id).Run("grep -c "+boot+" /proc/sys/kernel/random/boot_id; echo later >> notes; git fetch -q && echo fetched"), "^0\nfetched$")
+	expect(t, "after a reboot", w.Shell(id).Run("echo later >> notes; git fetch -q && echo fetched"), "^fetched$")
 
 	w.Stop(id)
 	expect(t, "servers, and cuts of power", fmt.Sprint(len(w.berth.Hetzner.Servers()), w.berth.Hetzner.Requests("POST /servers/{id}/actions/poweroff")), "^0 0$")
@@ -55,6 +62,7 @@ func TestHetznerServerFromFirstBootToDelete(t *testing.T) {
 
 // reportBootShare reports how much of the boot was Berth's, by the guest's own clock. It is a figure, not a check.
 func reportBootShare(t *testing.T, shell *harness.Shell) {
+	t.Log(shell.Run(`sudo journalctl -b -u berth-agent -o short-monotonic | head -n 4`))
 	var script, connected float64
 	harness.Must(fmt.Sscan(shell.Run(`cat /run/berth-install-began; sudo journalctl -b -u berth-agent -o short-monotonic | awk -F '[][]' '/msg=connected/ { print $2; exit }'`), &script, &connected))(t)
 	t.Logf("the script began at %.1f s and the agent connected at %.1f s: %.1f%% of the boot", script, connected, 100*(connected-script)/connected)

@@ -1,5 +1,7 @@
 import { useQuery } from "@tanstack/react-query";
 import { Route, Switch } from "wouter";
+import { AccountPage } from "./account/account-page";
+import { LoginPage } from "./account/login-page";
 import { MeContext } from "./account/me";
 import { SignInPage } from "./account/sign-in-page";
 import { meQuery } from "./api/account";
@@ -32,6 +34,8 @@ export function App({ signInError }: { signInError?: string }) {
         <Route path="/credentials" component={CredentialsPage} />
         <Route path="/credentials/:name">{({ name }) => <SecretPage name={name} />}</Route>
         <Route path="/spend" component={SpendPage} />
+        <Route path="/account" component={AccountPage} />
+        <Route path="/login" component={LoginPage} />
         <Route component={NotFoundPage} />
       </Switch>
     </MeContext>

@@ -7,7 +7,14 @@ import "./styles.css";
 
 // A failed sign-in is answered with this page, at an address that holds a spent code.
 const signInError = document.querySelector<HTMLMetaElement>('meta[name="berth-error"]')?.content;
-if (signInError) history.replaceState(null, "", "/");
+if (signInError && location.pathname !== "/auth/preview") history.replaceState(null, "", "/");
+
+// Signing in ends at "/", so the page that asked for it is remembered meanwhile.
+const wanted = sessionStorage.getItem("wanted");
+if (wanted && !signInError && location.pathname === "/") {
+  sessionStorage.removeItem("wanted");
+  location.replace(location.origin + wanted);
+}
 
 const root = document.getElementById("root");
 if (!root) throw new Error("index.html has no #root");

@@ -1,5 +1,6 @@
 import { useMutation } from "@tanstack/react-query";
-import { LogOut, X } from "lucide-react";
+import { KeyRound, LogOut, X } from "lucide-react";
+import { useLocation } from "wouter";
 import { signOut } from "../api/account";
 import { IconButton } from "../ui/button";
 import { Callout } from "../ui/callout";
@@ -8,6 +9,7 @@ import { useMe } from "./me";
 
 export function AccountMenu() {
   const me = useMe();
+  const [, navigate] = useLocation();
   const leave = useMutation({ mutationFn: signOut });
   const avatar = (
     <button
@@ -29,6 +31,9 @@ export function AccountMenu() {
           </p>
         </MenuNote>
         <MenuSeparator />
+        <MenuItem icon={KeyRound} onSelect={() => navigate("/account")}>
+          Sign-ins and tokens
+        </MenuItem>
         <MenuItem icon={LogOut} onSelect={leave.mutate}>
           Sign out
         </MenuItem>

@@ -30,7 +30,13 @@ function WaysIn({ info }: { info: Info }) {
   return (
     <>
       {info.github && (
-        <a href="/auth/github" className={buttonClass("primary")}>
+        <a
+          href="/auth/github"
+          onClick={() =>
+            location.pathname !== "/" && sessionStorage.setItem("wanted", location.pathname + location.search)
+          }
+          className={buttonClass("primary")}
+        >
           Continue with GitHub
           <ArrowRight />
         </a>

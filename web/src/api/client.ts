@@ -17,10 +17,8 @@ export function hasStatus(error: unknown, ...statuses: number[]): boolean {
   return error instanceof ApiError && statuses.includes(error.status);
 }
 
-const timeoutMs = 60_000;
-
 /** Like fetch, but every outcome other than success is thrown as an ApiError. */
-export async function send(request: Request): Promise<Response> {
+export async function send(request: Request, timeoutMs = 60_000): Promise<Response> {
   const response = await fetch(request, { signal: AbortSignal.timeout(timeoutMs) }).catch(() => {
     throw new ApiError(
       0,
@@ -37,7 +35,7 @@ export async function send(request: Request): Promise<Response> {
   );
 }
 
-export const api = createClient<paths>({ fetch: send });
+export const api = createClient<paths>({ fetch: (request) => send(request) });
 
 /** The body of a call that has one. */
 export async function body<T>(call: Promise<{ data?: T }>): Promise<T> {

@@ -1,5 +1,6 @@
 import { X } from "lucide-react";
 import { useEffect, useEffectEvent, useRef, useState, useSyncExternalStore, type ReactNode } from "react";
+import { upload } from "../api/files";
 import { refreshTerminals } from "../api/terminals";
 import { Button, IconButton } from "../ui/button";
 import { Spinner } from "../ui/spinner";
@@ -56,6 +57,11 @@ export function Pane(props: Props) {
     <section
       hidden={!active}
       aria-label={tab.name}
+      onDragOver={(event) => event.preventDefault()}
+      onDrop={(event) => {
+        event.preventDefault();
+        if (session) void receive(session, workspaceId, [...event.dataTransfer.files]);
+      }}
       className="relative flex min-h-0 flex-1 flex-col bg-surface"
     >
       <div
@@ -65,6 +71,20 @@ export function Pane(props: Props) {
       {session && <Controls session={session} workspaceId={workspaceId} onRestart={props.onRestart} />}
     </section>
   );
+}
+
+/** Uploads dropped files and types their paths, as a desktop's terminal would. */
+async function receive(session: Session, workspaceId: string, files: File[]) {
+  if (files.length === 0) return;
+  session.update({ notice: "Uploading…" });
+  try {
+    const paths = await upload(workspaceId, "~/uploads", files);
+    session.update({ notice: undefined });
+    session.focus();
+    session.screen.paste(paths.map((path) => `'${path.replaceAll("'", "'\\''")}' `).join(""));
+  } catch (error) {
+    session.update({ notice: `The upload failed. ${error instanceof Error ? error.message : ""}` });
+  }
 }
 
 // While the shell lives, messages float over its screen: taking room would resize it.

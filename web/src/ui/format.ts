@@ -29,3 +29,8 @@ export function formatPrice(amount: number, currency: string, digits: number): s
 export function words(text: string): string[] {
   return text.split(/[\s,]+/).filter(Boolean);
 }
+
+export function formatSize(bytes: number): string {
+  const power = Math.min(3, Math.floor(Math.log10(Math.max(bytes, 1)) / 3));
+  return `${(bytes / 1000 ** power).toFixed(power ? 1 : 0)} ${["B", "kB", "MB", "GB"][power]}`;
+}

@@ -1,4 +1,5 @@
 import { useQuery } from "@tanstack/react-query";
+import { PanelRight } from "lucide-react";
 import { lazy, Suspense, useEffect, useState } from "react";
 import { Link, useLocation, useSearchParams } from "wouter";
 import { AccountMenu } from "../account/account-menu";
@@ -6,8 +7,10 @@ import { Alarms } from "../account/alarms";
 import { Approvals } from "../account/approvals";
 import { useMe } from "../account/me";
 import { workspaceQuery, type Workspace } from "../api/workspaces";
+import { Panel } from "../files/panel";
 import { NotFoundPage } from "../layout/not-found-page";
 import { useVisibleHeight } from "../layout/viewport";
+import { Button } from "../ui/button";
 import { Callout } from "../ui/callout";
 import { Logo } from "../ui/logo";
 import { Pending, Waiting } from "../ui/pending";
@@ -52,6 +55,7 @@ function WorkspaceView({ workspace }: { workspace: Workspace }) {
   const [, navigate] = useLocation();
   const [search] = useSearchParams();
   const [asked, setAsked] = useState(search.has("terminal"));
+  const [panel, setPanel] = useState(false);
   const mine = workspace.ownerId === useMe().id;
   const showTerminals = mine && (status === "running" || (asked && connected && status !== "deleting"));
 
@@ -72,6 +76,17 @@ function WorkspaceView({ workspace }: { workspace: Workspace }) {
         </span>
         <div className="ml-auto flex items-center sm:gap-1.5">
           {showTerminals && steps.length > 0 && <SetupButton steps={steps} />}
+          {showTerminals && (
+            <Button
+              look="quiet"
+              className="h-8! px-2.5!"
+              aria-expanded={panel}
+              onClick={() => setPanel(!panel)}
+            >
+              <PanelRight />
+              <span className="max-sm:sr-only">Files</span>
+            </Button>
+          )}
           <WorkspaceMenu workspace={workspace} onDeleted={() => navigate("/")} />
           <AccountMenu />
         </div>
@@ -93,9 +108,14 @@ function WorkspaceView({ workspace }: { workspace: Workspace }) {
               </Callout>
             )}
             {steps.map((step) => step.status === "failed" && <FailedStep key={step.name} step={step} />)}
-            <Suspense fallback={<Waiting>Opening the terminal…</Waiting>}>
-              <Terminals workspaceId={id} connected={connected} />
-            </Suspense>
+            <div className="relative flex min-h-0 flex-1">
+              <div className="flex min-w-0 flex-1 flex-col">
+                <Suspense fallback={<Waiting>Opening the terminal…</Waiting>}>
+                  <Terminals workspaceId={id} connected={connected} />
+                </Suspense>
+              </div>
+              {panel && <Panel workspaceId={id} onClose={() => setPanel(false)} />}
+            </div>
           </>
         ) : (
           <Progress workspace={workspace} mine={mine} onOpenTerminal={() => setAsked(true)} />

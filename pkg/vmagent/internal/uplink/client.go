@@ -41,9 +41,9 @@ type client struct {
 
 func newClient(base string) client {
 	return client{base: base, http: &http.Client{
-		// No proxy: the variables may name the agent's own. No idle connection
-		// either: calls are rare, and one would be dead just when it is needed.
-		Transport:     &http.Transport{DisableKeepAlives: true},
+		// No proxy: the variables may name the agent's own. Calls come in bursts, which
+		// share a connection; one that was kept for longer would be dead just when it is needed.
+		Transport:     &http.Transport{IdleConnTimeout: time.Second},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 		Timeout:       callTimeout,
 	}}
