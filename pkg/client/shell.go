@@ -16,6 +16,7 @@ import (
 
 	"github.com/gorilla/websocket"
 
+	"github.com/berth/berth/pkg/internal/quick"
 	"github.com/berth/berth/pkg/protocol"
 )
 
@@ -92,10 +93,12 @@ func (c *Client) dialWorkspace(ctx context.Context, workspaceID, route string, q
 		return nil, err
 	}
 	query.Set("token", token.Token)
-	dialer := websocket.Dialer{Proxy: http.ProxyFromEnvironment, HandshakeTimeout: handshakeTimeout, ReadBufferSize: 64 << 10}
+	dialer := websocket.Dialer{Proxy: http.ProxyFromEnvironment, HandshakeTimeout: handshakeTimeout, ReadBufferSize: 64 << 10, NetDialContext: quick.Dial}
 	if c.HTTP != nil {
 		if t, ok := c.HTTP.Transport.(*http.Transport); ok {
-			dialer.Proxy, dialer.NetDialContext, dialer.TLSClientConfig = t.Proxy, t.DialContext, t.TLSClientConfig.Clone()
+			if dialer.Proxy, dialer.TLSClientConfig = t.Proxy, t.TLSClientConfig.Clone(); t.DialContext != nil {
+				dialer.NetDialContext = t.DialContext
+			}
 			if dialer.TLSClientConfig != nil {
 				dialer.TLSClientConfig.NextProtos = nil // a WebSocket needs HTTP/1.1
 			}

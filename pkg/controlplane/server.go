@@ -18,6 +18,7 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
 	"github.com/berth/berth/pkg/controlplane/internal/identity"
 	"github.com/berth/berth/pkg/controlplane/internal/workspace"
+	"github.com/berth/berth/pkg/internal/quick"
 	"github.com/berth/berth/pkg/internal/version"
 )
 
@@ -96,7 +97,7 @@ func (s *server) serveHTTP(listener net.Listener, handler http.Handler) {
 		ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
 	}
 	go func() {
-		if err := web.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+		if err := web.Serve(quick.Listener{Listener: listener}); !errors.Is(err, http.ErrServerClosed) {
 			s.fail(err)
 		}
 	}()

@@ -14,6 +14,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"runtime"
 	"runtime/debug"
 	"syscall"
 
@@ -39,6 +40,9 @@ func Main() {
 	// Handling SIGINT and SIGHUP also keeps shells from inheriting them as ignored.
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
 	debug.SetGCPercent(gcPercent)
+	// A keystroke passes through several goroutines, and on one core none has to wake another thread.
+	// The other cores are the user's.
+	runtime.GOMAXPROCS(1)
 	status := execute(ctx, os.Args[1:], os.Stdout, os.Stderr)
 	stop()
 	os.Exit(status)

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"net/http"
 	"os"
@@ -235,7 +236,7 @@ func TestAgentUpdatesItselfOnceNoTerminalIsOpen(t *testing.T) {
 	user.Launch(hetzner("later"))
 	harness.Eventually(t, "an agent with no terminal to update", func() bool { return isNewer(berth.Machines.Agent(berth.Hetzner.Servers()[1].ID)) })
 	equal(t, "the agent with a terminal has updated", isNewer(held), false)
-	shell.Type("exit\n")
+	harness.Check(t, errors.Join(shell.Close(), user.CloseTerminal(t.Context(), w.ID, shell.Terminal())))
 	harness.Eventually(t, "it to update too", func() bool { return isNewer(held) && strings.Count(held.Output(), "msg=connected") == 2 })
 	user.Shell(user.AwaitRunning(w.ID).ID).Run("vmagent version")
 }

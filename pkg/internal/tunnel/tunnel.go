@@ -15,6 +15,8 @@ import (
 
 	"github.com/gorilla/websocket"
 	"github.com/hashicorp/yamux"
+
+	"github.com/berth/berth/pkg/internal/quick"
 )
 
 const (
@@ -46,7 +48,7 @@ func Upgrader() *websocket.Upgrader {
 func Dialer() *websocket.Dialer {
 	return &websocket.Dialer{
 		HandshakeTimeout: 2 * pingTimeout, WriteBufferSize: frameSize, WriteBufferPool: &writeBuffers,
-		TLSClientConfig: &tls.Config{ClientSessionCache: sessions},
+		NetDialContext: quick.Dial, TLSClientConfig: &tls.Config{ClientSessionCache: sessions},
 	}
 }
 

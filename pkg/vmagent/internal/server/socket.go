@@ -22,6 +22,9 @@ const (
 	maxInputSize   = 2 << 20
 	maxControlSize = 1 << 10
 
+	floodSize   = 512
+	gatherPause = time.Millisecond
+
 	pingInterval = 20 * time.Second
 	// silenceLimit ends a connection that neither sends, answers pings nor takes output.
 	silenceLimit = 70 * time.Second
@@ -106,6 +109,11 @@ func (s *socket) send() error {
 				return err
 			}
 			s.alive()
+		}
+		// In a flood, a PTY gives a little at a time. Letting that gather saves
+		// work at every hop, and an echo is too short ever to wait.
+		if n := len(update.Output); n >= floodSize && n < terminal.ChunkSize {
+			time.Sleep(gatherPause)
 		}
 		if update.Exit != nil {
 			if err := s.sendFrame(update.Exit); err != nil {

@@ -13,6 +13,7 @@ import (
 	"github.com/creack/pty"
 	"golang.org/x/sys/unix"
 
+	"github.com/berth/berth/pkg/internal/quick"
 	"github.com/berth/berth/pkg/vmagent/internal/process"
 )
 
@@ -129,7 +130,7 @@ func (s *PTY) Run(publish func([]byte)) int {
 func (s *PTY) pump(publish func([]byte)) {
 	buffer := make([]byte, ChunkSize)
 	for {
-		n, err := s.master.Read(buffer)
+		n, err := quick.File{RawConn: s.raw}.Read(buffer)
 		publish(buffer[:n])
 		if errors.Is(err, os.ErrDeadlineExceeded) {
 			break

@@ -6,8 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sys/unix"
-
+	"github.com/berth/berth/pkg/internal/quick"
 	"github.com/berth/berth/pkg/protocol"
 )
 
@@ -160,7 +159,7 @@ func (v *Viewer) Type(p []byte) {
 	}
 	defer func() { <-t.keyboard }()
 
-	if p = p[t.shell.try(unix.Write, p):]; len(p) == 0 {
+	if p = p[t.shell.try(quick.TryWrite, p):]; len(p) == 0 {
 		return
 	}
 	defer v.jam()()
