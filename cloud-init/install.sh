@@ -43,14 +43,18 @@ mv -f "$draft" "$agent"
 
 # systemd reads a new unit when it is first named. On a disk that has booted
 # before, an agent may already run with the old token.
+rm -f /run/berth/connected
+ln -sf ../berth-agent.service /etc/systemd/system/multi-user.target.wants/
 systemctl restart berth-agent.service
-# Each reload of systemd would take the CPU from the agent as it connects.
-export SYSTEMCTL_SKIP_SYSV=1
-systemctl --no-reload enable berth-agent.service
+
+# The rest of the boot would take the CPU from the agent as it connects.
+for _ in $(seq 30); do
+	[ -e /run/berth/connected ] || sleep 1
+done
 
 # A machine that its user set up keeps its own way in.
 [ -z "${BERTH_KEEP_SSH-}" ] || exit 0
 # Nobody holds a key to this machine. An image may lack either unit.
 for unit in ssh.socket ssh.service; do
-	systemctl --no-reload disable --now "$unit" || true
+	SYSTEMCTL_SKIP_SYSV=1 systemctl --no-reload disable --now "$unit" || true
 done

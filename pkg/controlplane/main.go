@@ -21,6 +21,7 @@ import (
 type commands struct {
 	Dev     devCommand     `cmd:"" help:"Run on this computer, with local workspaces and a sign-in link."`
 	Serve   serveCommand   `cmd:"" help:"Run in production."`
+	Keys    keysCommands   `cmd:"" help:"Rotate the signing and encryption keys."`
 	OpenAPI openAPICommand `cmd:"" name:"openapi" help:"Print the OpenAPI document."`
 	Version versionCommand `cmd:"" help:"Print the version."`
 	cli.Commands

@@ -16,6 +16,8 @@ import (
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/berth/berth/pkg/controlplane/internal/postgres"
 )
 
 // settings are the flags of dev and serve. Each is also a BERTH_ variable.
@@ -39,6 +41,16 @@ type settings struct {
 	GitHubClientSecret     string   `group:"Sign-in" name:"github-client-secret" placeholder:"SECRET" help:"Its client secret."`
 	GitHubClientSecretFile string   `group:"Sign-in" name:"github-client-secret-file" placeholder:"FILE" help:"A file that holds it."`
 
+	OIDCIssuer      string            `group:"Bearer JWTs" name:"oidc-issuer" placeholder:"URL" help:"An issuer whose JWTs are taken as bearers, exactly as its iss claim has it."`
+	OIDCAudience    string            `group:"Bearer JWTs" name:"oidc-audience" placeholder:"AUD" help:"The audience that they must name."`
+	OIDCTenantClaim string            `group:"Bearer JWTs" name:"oidc-tenant-claim" default:"tenant_id" help:"The claim that leads to a team."`
+	OIDCTeams       map[string]string `group:"Bearer JWTs" name:"oidc-teams" mapsep:"," placeholder:"TENANT=ID,..." help:"Tenants that lead to teams which exist. Any other gets a new team."`
+	OIDCKeysURL     string            `group:"Bearer JWTs" name:"oidc-jwks-url" placeholder:"URL" help:"Its keys, if they are on another host than the issuer."`
+
+	TrustedProxies    []string `group:"Limits" placeholder:"CIDR" help:"Proxies whose X-Forwarded-For is believed."`
+	RequestsPerSecond int      `group:"Limits" default:"50" help:"API requests that one caller may make at each replica."`
+	AuditDays         int      `group:"Limits" default:"90" help:"How long audit entries are kept; 0 for ever."`
+
 	GitHubAppID             string `group:"GitHub App" name:"github-app-id" placeholder:"ID" help:"Its id. With that and its key, workspaces get their repositories through the App."`
 	GitHubAppKey            string `group:"GitHub App" name:"github-app-private-key" placeholder:"PEM" help:"Its private key."`
 	GitHubAppKeyFile        string `group:"GitHub App" name:"github-app-private-key-file" placeholder:"FILE" help:"A file that holds it."`
@@ -50,8 +62,8 @@ type settings struct {
 	HetznerPollInterval time.Duration `group:"Workspaces" default:"3s" help:"Time between two looks at a server that is changing."`
 	E2BTemplate         string        `group:"Workspaces" name:"e2b-template" env:"BERTH_E2B_TEMPLATE" default:"base" help:"Template of E2B sandboxes."`
 
-	EgressAllowCIDRs  []netip.Prefix `group:"Gateway" name:"egress-allow-cidrs" placeholder:"CIDR" help:"Private ranges that the gateway may reach for users."`
-	SharedSecretsFile string         `group:"Gateway" placeholder:"FILE" help:"YAML that declares secrets for every user's workspaces."`
+	EgressAllowCIDRs  []string `group:"Gateway" name:"egress-allow-cidrs" placeholder:"CIDR" help:"Private ranges that the gateway may reach for users."`
+	SharedSecretsFile string   `group:"Gateway" placeholder:"FILE" help:"YAML that declares secrets for every user's workspaces."`
 
 	GitHubURL     string `group:"Outside services" name:"github-url" default:"https://github.com" help:"GitHub's site."`
 	GitHubAPIURL  string `group:"Outside services" name:"github-api-url" default:"https://api.github.com" help:"GitHub's API."`
@@ -60,8 +72,9 @@ type settings struct {
 	E2BSandboxURL string `group:"Outside services" name:"e2b-sandbox-url" env:"BERTH_E2B_SANDBOX_URL" default:"https://sandbox.e2b.app" help:"Where E2B serves each sandbox's own API."`
 
 	// secretFiles are those that prepare has read.
-	secretFiles []string
-	appKey      *rsa.PrivateKey
+	secretFiles     []string
+	proxies, opened []netip.Prefix
+	appKey          *rsa.PrivateKey
 }
 
 var domainPattern = regexp.MustCompile(`^([a-z0-9]([a-z0-9-]*[a-z0-9])?\.)*[a-z0-9]([a-z0-9-]*[a-z0-9])?$`)
@@ -81,6 +94,9 @@ func (s *settings) prepare(mode string) error {
 		checkAddress("BERTH_HETZNER_URL", &s.HetznerURL),
 		checkAddress("BERTH_E2B_URL", &s.E2BURL),
 		checkAddress("BERTH_E2B_SANDBOX_URL", &s.E2BSandboxURL),
+		parseRanges("BERTH_TRUSTED_PROXIES", s.TrustedProxies, &s.proxies),
+		parseRanges("BERTH_EGRESS_ALLOW_CIDRS", s.EgressAllowCIDRs, &s.opened),
+		s.checkOIDC(),
 		s.findDataDir(mode),
 	}
 	problem := func(when bool, text string) {
@@ -109,6 +125,8 @@ func (s *settings) prepare(mode string) error {
 	problem((s.GitHubClientID == "") != (s.GitHubClientSecret == ""), "set both BERTH_GITHUB_CLIENT_ID and BERTH_GITHUB_CLIENT_SECRET, or neither")
 	problem(min(s.IdleMinutes, s.MaxAgeMinutes) < 0 || max(s.IdleMinutes, s.MaxAgeMinutes) > 525600, "BERTH_IDLE_MINUTES and BERTH_MAX_AGE_MINUTES must be from 0 to a year")
 	problem(s.HetznerPollInterval <= 0 || s.HetznerPollInterval > 15*time.Second, "BERTH_HETZNER_POLL_INTERVAL must be above 0 and at most 15s")
+	problem(s.RequestsPerSecond < 1 || s.AuditDays < 0, "BERTH_REQUESTS_PER_SECOND must be 1 or more, and BERTH_AUDIT_DAYS 0 or more")
+	problem(slices.ContainsFunc(s.proxies, func(p netip.Prefix) bool { return p.Bits() == 0 }), "BERTH_TRUSTED_PROXIES would let anyone choose their own address: list only your proxies")
 	if s.GitHubAppKey != "" || s.GitHubAppID != "" {
 		var err error
 		s.appKey, err = jwt.ParseRSAPrivateKeyFromPEM([]byte(strings.ReplaceAll(s.GitHubAppKey, `\n`, "\n")))
@@ -116,6 +134,39 @@ func (s *settings) prepare(mode string) error {
 		problem(s.GitHubAppID == "" || s.GitHubClientID == "", "a GitHub App needs BERTH_GITHUB_APP_ID, and its own BERTH_GITHUB_CLIENT_ID")
 	}
 	return errors.Join(problems...)
+}
+
+func (s *settings) checkOIDC() (err error) {
+	if s.OIDCIssuer == "" && s.OIDCAudience == "" {
+		return nil
+	}
+	if s.OIDCAudience == "" {
+		err = errors.New("with BERTH_OIDC_ISSUER, set BERTH_OIDC_AUDIENCE, or a token for any other service would do")
+	}
+	if s.OIDCKeysURL != "" {
+		err = errors.Join(err, checkAddress("BERTH_OIDC_JWKS_URL", &s.OIDCKeysURL))
+	}
+	for tenant, team := range s.OIDCTeams {
+		if postgres.ID(team) == nil {
+			err = errors.Join(err, fmt.Errorf("BERTH_OIDC_TEAMS must give %s a team's id, not its name", tenant))
+		}
+	}
+	return errors.Join(err, checkAddress("BERTH_OIDC_ISSUER", new(s.OIDCIssuer))) // a copy, as its final slash counts
+}
+
+// parseRanges takes a lone address for a range of one.
+func parseRanges(variable string, texts []string, ranges *[]netip.Prefix) error {
+	for _, text := range tidy(texts) {
+		prefix, err := netip.ParsePrefix(text)
+		if ip, notOne := netip.ParseAddr(text); notOne == nil {
+			prefix, err = ip.Prefix(ip.BitLen())
+		}
+		if err != nil {
+			return fmt.Errorf("%s must list addresses or ranges, such as 10.0.0.0/8", variable)
+		}
+		*ranges = append(*ranges, prefix)
+	}
+	return nil
 }
 
 // readSecret also takes the variable out of the environment, so that no child inherits it.

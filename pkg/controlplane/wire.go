@@ -20,8 +20,10 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/approval"
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
 	"github.com/berth/berth/pkg/controlplane/internal/egress"
+	"github.com/berth/berth/pkg/controlplane/internal/event"
 	"github.com/berth/berth/pkg/controlplane/internal/github"
 	"github.com/berth/berth/pkg/controlplane/internal/identity"
+	"github.com/berth/berth/pkg/controlplane/internal/lockout"
 	"github.com/berth/berth/pkg/controlplane/internal/outbound"
 	"github.com/berth/berth/pkg/controlplane/internal/postgres"
 	"github.com/berth/berth/pkg/controlplane/internal/provider/e2b"
@@ -82,12 +84,21 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 	if err := s.findAgents(); err != nil {
 		return nil, err
 	}
+	events, tally, log := &event.Bus{DB: s.db}, &audit.Tally{DB: s.db}, &audit.Log{DB: s.db}
+	go events.Run(ctx)
+	s.onStop(tally.Flush)
 	repositories := &repository.Service{DB: s.db, Ring: ring, GitHub: s.github()}
 	s.identity = &identity.Service{
-		DB: s.db, GitHub: repositories.GitHub, AllowedUsers: s.AllowedUsers, AllowedOrgs: s.AllowedOrgs, SignedIn: repositories.Remember,
+		DB: s.db, GitHub: repositories.GitHub, AllowedUsers: s.AllowedUsers, AllowedOrgs: s.AllowedOrgs, SignedIn: repositories.Remember, Events: events,
 	}
-	guard := &outbound.Guard{Opened: s.EgressAllowCIDRs}
-	credentials := &vault.Vault{DB: s.db, Ring: ring, HTTP: guard.Client()}
+	if s.OIDCIssuer != "" {
+		s.identity.OIDC = &identity.OIDC{
+			Issuer: s.OIDCIssuer, Audience: s.OIDCAudience, TenantClaim: s.OIDCTenantClaim, Teams: s.OIDCTeams,
+			JWKSURL: s.OIDCKeysURL, HTTP: outbound.Service(s.OIDCIssuer, s.OIDCKeysURL),
+		}
+	}
+	guard := &outbound.Guard{Opened: s.opened}
+	credentials := &vault.Vault{DB: s.db, Ring: ring, Tally: tally, HTTP: guard.Client()}
 	if s.SharedSecretsFile != "" {
 		var files []string
 		if credentials.Shared, files, err = vault.ReadShared(s.SharedSecretsFile, s.log); err != nil {
@@ -101,7 +112,8 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 		IdleMinutes: s.IdleMinutes, MaxAgeMinutes: s.MaxAgeMinutes, Checksums: s.agents.Checksums,
 	}
 	credentials.Check, credentials.Changed = s.workspaces.CheckCredential, s.workspaces.Refresh
-	gateway := &egress.Gateway{DB: s.db, Guard: guard, Audit: audit.NewBatch(s.db), Approvals: &approval.Desk{DB: s.db}, Scope: s.workspaces.Scope}
+	s.identity.Removed = s.workspaces.Evict
+	gateway := &egress.Gateway{DB: s.db, Guard: guard, Audit: audit.NewBatch(s.db), Tally: tally, Approvals: &approval.Desk{DB: s.db}, Scope: s.workspaces.Scope}
 	gateway.Start()
 	s.workspaces.Gateway = gateway
 	s.onStop(func() {
@@ -121,7 +133,7 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 	if err := s.addProviders(ctx); err != nil {
 		return nil, err
 	}
-	if err := s.startJobs(ctx); err != nil {
+	if err := s.startJobs(ctx, log); err != nil {
 		return nil, err
 	}
 
@@ -129,7 +141,8 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 	public, _ := url.Parse(s.PublicURL)
 	bundle, _ := fs.Sub(web.Files, "dist")
 	return api.New(api.Config{
-		Identity: s.identity, Vault: credentials, Workspaces: s.workspaces, Audit: &audit.Log{DB: s.db},
+		Identity: s.identity, Vault: credentials, Workspaces: s.workspaces, Audit: log,
+		Tally: tally, Lockouts: &lockout.Table{DB: s.db}, Events: events, TrustedProxies: s.proxies, RequestsPerSecond: s.RequestsPerSecond,
 		Gateway: gateway, Approvals: gateway.Approvals, Repositories: repositories,
 		Signer: signer, Agents: s.agents, Web: bundle, Ready: s.ready, Log: s.log,
 		PublicURL: *public, WorkspaceDomain: s.WorkspaceDomain, AllowedOrigins: s.AllowedOrigins, Development: s.development,
@@ -175,7 +188,7 @@ func (s *server) addProviders(ctx context.Context) error {
 	return nil
 }
 
-func (s *server) startJobs(ctx context.Context) error {
+func (s *server) startJobs(ctx context.Context, log *audit.Log) error {
 	config := &river.Config{
 		Queues: map[string]river.QueueConfig{river.QueueDefault: {MaxWorkers: jobWorkers}}, Workers: river.NewWorkers(),
 		// Someone is watching when a job is inserted, so it starts at once.
@@ -183,6 +196,7 @@ func (s *server) startJobs(ctx context.Context) error {
 		Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: max(s.LogLevel, slog.LevelWarn)})),
 	}
 	s.workspaces.Register(config)
+	log.Register(config, s.AuditDays)
 	jobs, err := river.NewClient(riverpgxv5.New(s.db), config)
 	if err != nil {
 		return err

@@ -20,13 +20,6 @@ type Me struct {
 	Team  Team   `json:"team"`
 }
 
-// Team is a team as one of its members sees it.
-type Team struct {
-	ID   string `json:"id"`
-	Name string `json:"name"`
-	Role string `json:"role" enum:"owner,admin,billing_admin,member,viewer"`
-}
-
 // AuditEntry records that something was done or refused. It never holds a secret's value.
 type AuditEntry struct {
 	ID          int64             `json:"id"`
@@ -34,6 +27,7 @@ type AuditEntry struct {
 	Action      string            `json:"action" example:"workspace.create"`
 	Outcome     string            `json:"outcome" enum:"allowed,refused"`
 	UserID      string            `json:"userId,omitempty"`
+	Login       string            `json:"login,omitempty"`
 	WorkspaceID string            `json:"workspaceId,omitempty"`
 	Subject     string            `json:"subject,omitempty" doc:"The name of the thing acted on."`
 	Details     map[string]string `json:"details,omitempty"`

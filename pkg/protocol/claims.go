@@ -17,6 +17,8 @@ type Claims struct {
 	// Grant is the id (never the value) of the session or API token that asked
 	// for a terminal token, so that signing out can end it.
 	Grant string `json:"sid,omitempty"`
+	// ReadOnly lets a terminal token only watch.
+	ReadOnly bool `json:"readOnly,omitempty"`
 	// Port is the one that a preview token is for.
 	Port int `json:"port,omitempty"`
 }

@@ -11,6 +11,7 @@ type TerminalTokenInput struct {
 type TerminalToken struct {
 	Token        string    `json:"token"`
 	ExpiresAt    time.Time `json:"expiresAt"`
+	ReadOnly     bool      `json:"readOnly,omitempty" doc:"It can only watch terminals that are open."`
 	WorkspaceURL string    `json:"workspaceUrl" doc:"Add /shell?token=… and open it as a WebSocket."`
 }
 

@@ -72,6 +72,7 @@ type Workspace struct {
 	MaxAgeMinutes int        `json:"maxAgeMinutes"`
 	StopsAt       *time.Time `json:"stopsAt,omitempty" doc:"A warning: it is about to be stopped, for being idle or for its age."`
 	CanKeepAwake  bool       `json:"canKeepAwake,omitempty" doc:"That stop is for being idle, and can be put off."`
+	Access        string     `json:"access" enum:"none,watch,drive" doc:"What the caller may do in it."`
 	CanStop       bool       `json:"canStop"`
 	CanStart      bool       `json:"canStart"`
 

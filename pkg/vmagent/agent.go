@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
@@ -121,6 +122,7 @@ func (a *agent) run(ctx context.Context) error {
 		select {
 		case <-connected:
 			a.updater.Confirm()
+			_ = os.WriteFile(filepath.Join(a.user.Shared(), "connected"), nil, 0o644) // the installer waits for it, though not for long
 			if a.plan.Run(ctx); a.awaitUpdate(ctx) {
 				stop(errUpdate)
 			}

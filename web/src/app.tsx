@@ -1,14 +1,18 @@
 import { useQuery } from "@tanstack/react-query";
+import { useEffect } from "react";
 import { Route, Switch } from "wouter";
 import { AccountPage } from "./account/account-page";
 import { LoginPage } from "./account/login-page";
 import { MeContext } from "./account/me";
 import { SignInPage } from "./account/sign-in-page";
 import { meQuery } from "./api/account";
+import { followEvents } from "./api/events";
+import { AuditPage } from "./audit/audit-page";
 import { SpendPage } from "./billing/spend-page";
 import { CredentialsPage } from "./credentials/credentials-page";
 import { SecretPage } from "./credentials/secret-page";
 import { NotFoundPage } from "./layout/not-found-page";
+import { TeamPage } from "./team/team-page";
 import { Pending } from "./ui/pending";
 import { CreatePage } from "./workspaces/create-page";
 import { ListPage } from "./workspaces/list-page";
@@ -16,6 +20,8 @@ import { WorkspacePage } from "./workspaces/workspace-page";
 
 export function App({ signInError }: { signInError?: string }) {
   const me = useQuery(meQuery);
+  const signedIn = Boolean(me.data);
+  useEffect(() => (signedIn ? followEvents() : undefined), [signedIn]);
   if (me.data === undefined) {
     return (
       <main className="mx-auto max-w-md px-4 pt-[30vh]">
@@ -36,6 +42,8 @@ export function App({ signInError }: { signInError?: string }) {
         <Route path="/spend" component={SpendPage} />
         <Route path="/account" component={AccountPage} />
         <Route path="/login" component={LoginPage} />
+        <Route path="/team" component={TeamPage} />
+        <Route path="/audit" component={AuditPage} />
         <Route component={NotFoundPage} />
       </Switch>
     </MeContext>

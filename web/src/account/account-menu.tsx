@@ -1,5 +1,5 @@
 import { useMutation } from "@tanstack/react-query";
-import { KeyRound, LogOut, X } from "lucide-react";
+import { KeyRound, LogOut, ScrollText, X } from "lucide-react";
 import { useLocation } from "wouter";
 import { signOut } from "../api/account";
 import { IconButton } from "../ui/button";
@@ -33,6 +33,9 @@ export function AccountMenu() {
         <MenuSeparator />
         <MenuItem icon={KeyRound} onSelect={() => navigate("/account")}>
           Sign-ins and tokens
+        </MenuItem>
+        <MenuItem icon={ScrollText} onSelect={() => navigate("/audit")}>
+          Audit log
         </MenuItem>
         <MenuItem icon={LogOut} onSelect={leave.mutate}>
           Sign out

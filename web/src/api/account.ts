@@ -1,6 +1,6 @@
 import { queryOptions } from "@tanstack/react-query";
 import { cache, poll } from "./cache";
-import { api, body, hasStatus, send, type Schemas } from "./client";
+import { api, body, chosenTeam, hasStatus, send, switchTeam, type Schemas } from "./client";
 
 export type Me = Schemas["Me"];
 export type Info = Schemas["Info"];
@@ -16,6 +16,7 @@ export const meQuery = queryOptions({
   queryKey: ["me"],
   queryFn: () =>
     body(api.GET("/api/me")).catch((error: unknown) => {
+      if (hasStatus(error, 404) && chosenTeam) switchTeam("");
       if (hasStatus(error, 401)) return null;
       throw error;
     }),
@@ -24,7 +25,7 @@ export const meQuery = queryOptions({
 export async function signOut() {
   await send(new Request("/auth/logout", { method: "POST" }));
   // Loading the page afresh leaves nothing of this user in memory.
-  location.assign("/");
+  switchTeam("");
 }
 
 export const alarmsQuery = queryOptions({

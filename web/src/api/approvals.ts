@@ -8,7 +8,7 @@ export type Decision = Schemas["Decision"]["decision"];
 export const approvalsQuery = queryOptions({
   queryKey: ["approvals"],
   queryFn: async () => (await body(api.GET("/api/approvals"))).items,
-  refetchInterval: 4 * poll.busy,
+  refetchInterval: poll.calm,
 });
 
 export async function decide(id: string, decision: Decision) {

@@ -17,8 +17,21 @@ export function hasStatus(error: unknown, ...statuses: number[]): boolean {
   return error instanceof ApiError && statuses.includes(error.status);
 }
 
+/** Read once, so that a switch in another tab does not change this one's under its user. */
+export const chosenTeam = localStorage.getItem("team") ?? "";
+
+/** Loading the page afresh leaves nothing of the last team in memory. With "", it is the user's default. */
+export function switchTeam(id: string) {
+  localStorage.setItem("team", id);
+  location.assign("/");
+}
+
+/** For an address that the browser fetches itself, with no header. */
+export const inTeam = (url: string) => `${url}${url.includes("?") ? "&" : "?"}team=${chosenTeam}`;
+
 /** Like fetch, but every outcome other than success is thrown as an ApiError. */
 export async function send(request: Request, timeoutMs = 60_000): Promise<Response> {
+  if (chosenTeam) request.headers.set("X-Berth-Team", chosenTeam);
   const response = await fetch(request, { signal: AbortSignal.timeout(timeoutMs) }).catch(() => {
     throw new ApiError(
       0,

@@ -1,6 +1,6 @@
 import { queryOptions } from "@tanstack/react-query";
 import { cache, poll } from "./cache";
-import { api, body, send } from "./client";
+import { api, body, inTeam, send } from "./client";
 
 export const filesQuery = (id: string, path: string) =>
   queryOptions({
@@ -24,7 +24,7 @@ export const portsQuery = (id: string) =>
   });
 
 export const fileUrl = (id: string, path: string) =>
-  `/api/workspaces/${id}/file?${new URLSearchParams({ path })}`;
+  inTeam(`/api/workspaces/${id}/file?${new URLSearchParams({ path })}`);
 
 /** Returns where each file was put. None replaces another. */
 export async function upload(id: string, directory: string, files: File[]): Promise<string[]> {

@@ -30,7 +30,7 @@ export function Entries({ filter, empty }: { filter: AuditFilter; empty: string 
   );
 }
 
-function Entry({ entry: { action, outcome, subject, time, details = {} } }: { entry: AuditEntry }) {
+function Entry({ entry: { action, outcome, subject, time, login, details = {} } }: { entry: AuditEntry }) {
   const { reason, ...facts } = details;
   const Icon = outcome === "refused" ? Ban : Check;
   return (
@@ -43,6 +43,7 @@ function Entry({ entry: { action, outcome, subject, time, details = {} } }: { en
       <div className="min-w-0 flex-1 wrap-anywhere">
         <p>
           <span className="font-medium">{action}</span> <span className="font-mono">{subject}</span>
+          {login && <span className="text-muted"> by {login}</span>}
         </p>
         <p className="text-muted">
           {Object.entries(facts)

@@ -3,6 +3,7 @@ import { spendQuery, type Cost } from "../api/billing";
 import { Page, Section } from "../layout/page";
 import { formatPrice } from "../ui/format";
 import { Pending } from "../ui/pending";
+import { Budget } from "./budget";
 import { Strays } from "./strays";
 
 export function SpendPage() {
@@ -18,6 +19,7 @@ export function SpendPage() {
       {spend?.team && (
         <Costs title="Team" description="Everyone's servers and snapshots." costs={spend.team} />
       )}
+      {spend?.team && <Budget />}
       {spend && <Costs title="People" description="Each pays their own provider." costs={spend.users} />}
       {spend && <Costs title="Workspaces" description="Deleted ones too." costs={spend.workspaces} />}
     </Page>

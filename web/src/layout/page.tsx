@@ -3,6 +3,7 @@ import { Link, useLocation } from "wouter";
 import { AccountMenu } from "../account/account-menu";
 import { Alarms } from "../account/alarms";
 import { Approvals } from "../account/approvals";
+import { TeamNotices } from "../team/notices";
 import { Logo } from "../ui/logo";
 import { useTitle } from "../ui/title";
 
@@ -10,6 +11,7 @@ const sections = [
   { href: "/", label: "Workspaces", paths: /^\/(new)?$/ },
   { href: "/credentials", label: "Credentials", paths: /^\/credentials/ },
   { href: "/spend", label: "Spend", paths: /^\/spend/ },
+  { href: "/team", label: "Team", paths: /^\/team/ },
 ];
 
 interface Props {
@@ -37,6 +39,7 @@ export function Page({ title, description, action, children }: Props) {
       <main>
         <Alarms />
         <Approvals />
+        <TeamNotices />
         <div className="mx-auto max-w-4xl px-4 pt-8 pb-16 sm:px-6 sm:pt-12">
           <div className="mb-6 grid grid-cols-[1fr_auto] items-center gap-x-4 gap-y-1 sm:mb-8">
             <h1 className="text-xl/9 font-semibold tracking-tight wrap-anywhere">{title}</h1>

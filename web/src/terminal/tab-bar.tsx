@@ -10,7 +10,7 @@ interface Props {
   tabs: Tabs;
   activeButton: RefObject<HTMLButtonElement | null>;
   running: number;
-  onAdd: () => void;
+  onAdd?: () => void;
   onSelect: (tab: Tab) => void;
   onRename: (tab: Tab) => void;
   onClose: (tab: Tab) => void;
@@ -58,7 +58,7 @@ export function TabBar({ tabs, activeButton, running, onAdd, onSelect, onRename,
         })}
       </nav>
       {running < maxTerminals ? (
-        <IconButton icon={Plus} label="New terminal" onClick={onAdd} />
+        onAdd && <IconButton icon={Plus} label="New terminal" onClick={onAdd} />
       ) : (
         <p className="shrink-0 px-2 text-sm text-muted">{maxTerminals} is the limit</p>
       )}

@@ -17,12 +17,15 @@ import { TerminalMenu, useScreenReaderMode } from "./terminal-menu";
 interface Props {
   workspaceId: string;
   connected: boolean;
+  /** The user may only watch the terminals that others have opened. */
+  watching: boolean;
 }
 
-export default function Terminals({ workspaceId, connected }: Props) {
+export default function Terminals(props: Props) {
+  const { workspaceId, connected, watching } = props;
   const query = useQuery({ ...terminalsQuery(workspaceId), enabled: connected });
-  if (query.data)
-    return <TabbedTerminals workspaceId={workspaceId} connected={connected} terminals={query.data} />;
+  if (watching && query.data?.length === 0) return <Waiting>Waiting for someone to open a terminal…</Waiting>;
+  if (query.data) return <TabbedTerminals {...props} terminals={query.data} />;
   if (!connected) return <Waiting>Waiting for the machine to connect…</Waiting>;
   return (
     <div className="mx-auto w-full max-w-md p-4">
@@ -31,7 +34,7 @@ export default function Terminals({ workspaceId, connected }: Props) {
   );
 }
 
-function TabbedTerminals({ workspaceId, connected, terminals }: Props & { terminals: Terminal[] }) {
+function TabbedTerminals({ workspaceId, connected, watching, terminals }: Props & { terminals: Terminal[] }) {
   const [search, setSearch] = useSearchParams();
   const wanted = search.get("terminal");
   const [tabs, change] = useReducer(changeTabs, undefined, () => firstTabs(terminals, wanted));
@@ -59,7 +62,7 @@ function TabbedTerminals({ workspaceId, connected, terminals }: Props & { termin
         tabs={tabs}
         activeButton={activeButton}
         running={terminals.length}
-        onAdd={add}
+        onAdd={watching ? undefined : add}
         onSelect={(tab) => (tab === active ? session?.focus() : change({ type: "select", key: tab.key }))}
         onRename={(tab) => isRunning(tab) && setRenaming(tab)}
         onClose={(tab) => (isRunning(tab) ? setClosing(tab) : remove(tab))}

@@ -27,7 +27,10 @@ export function Progress({ workspace, mine, onOpenTerminal }: Props) {
   const start = useMutation({ mutationFn: () => startWorkspace(id) });
   const [headline, detail] = mine
     ? stories[status]
-    : [`This is ${ownerLogin}'s workspace`, "Only its owner can open its terminals."];
+    : [
+        `This is ${ownerLogin}'s workspace`,
+        "Its terminals open only to those it is shared with, while it runs.",
+      ];
   return (
     <div className="flex-1 overflow-y-auto">
       <div className="mx-auto grid max-w-xl grid-cols-1 gap-5 px-4 pt-[10vh] pb-10">

@@ -1,7 +1,8 @@
-import { Ellipsis, Play, ShieldCheck, Square, Timer, Trash2 } from "lucide-react";
+import { Ellipsis, Play, ShieldCheck, Square, Timer, Trash2, Users } from "lucide-react";
 import { useState } from "react";
 import { useMe } from "../account/me";
 import { startWorkspace, stopWorkspace, type Workspace } from "../api/workspaces";
+import { ShareDialog } from "../team/share-dialog";
 import { IconButton } from "../ui/button";
 import { ActionDialog } from "../ui/dialog";
 import { Menu, MenuItem, MenuSeparator } from "../ui/menu";
@@ -10,7 +11,7 @@ import { DeleteDialog } from "./delete-dialog";
 import { LimitsDialog } from "./idle";
 
 export function WorkspaceMenu({ workspace, onDeleted }: { workspace: Workspace; onDeleted?: () => void }) {
-  const [open, setOpen] = useState<"start" | "stop" | "access" | "limits" | "delete">();
+  const [open, setOpen] = useState<"start" | "stop" | "access" | "limits" | "share" | "delete">();
   const { id, name, canStart, canStop } = workspace;
   const mine = workspace.ownerId === useMe().id;
   const dialog = { workspace, onClose: () => setOpen(undefined) };
@@ -28,6 +29,9 @@ export function WorkspaceMenu({ workspace, onDeleted }: { workspace: Workspace; 
         </MenuItem>
         <MenuItem icon={ShieldCheck} disabled={!mine} onSelect={() => setOpen("access")}>
           Credentials and hosts…
+        </MenuItem>
+        <MenuItem icon={Users} disabled={!mine} onSelect={() => setOpen("share")}>
+          Share…
         </MenuItem>
         <MenuSeparator />
         <MenuItem icon={Trash2} destructive onSelect={() => setOpen("delete")}>
@@ -51,6 +55,9 @@ export function WorkspaceMenu({ workspace, onDeleted }: { workspace: Workspace; 
           action={() => stopWorkspace(id)}
           onClose={dialog.onClose}
         />
+      )}
+      {open === "share" && (
+        <ShareDialog name={name} subject={{ kind: "workspaces", id }} onClose={dialog.onClose} />
       )}
       {open === "limits" && <LimitsDialog {...dialog} />}
       {open === "access" && <AccessDialog {...dialog} />}

@@ -57,7 +57,9 @@ function WorkspaceView({ workspace }: { workspace: Workspace }) {
   const [asked, setAsked] = useState(search.has("terminal"));
   const [panel, setPanel] = useState(false);
   const mine = workspace.ownerId === useMe().id;
-  const showTerminals = mine && (status === "running" || (asked && connected && status !== "deleting"));
+  const watching = workspace.access === "watch";
+  const showTerminals =
+    workspace.access !== "none" && (status === "running" || (asked && connected && status !== "deleting"));
 
   return (
     <div className="flex flex-col" style={{ height }}>
@@ -95,6 +97,11 @@ function WorkspaceView({ workspace }: { workspace: Workspace }) {
         <Alarms />
         <Approvals />
         {mine && <StopWarning workspace={workspace} />}
+        {watching && (
+          <Callout banner tone="info">
+            You are watching. What you type is not sent.
+          </Callout>
+        )}
         {notice && (
           <Callout banner tone="warn">
             {notice}
@@ -111,10 +118,16 @@ function WorkspaceView({ workspace }: { workspace: Workspace }) {
             <div className="relative flex min-h-0 flex-1">
               <div className="flex min-w-0 flex-1 flex-col">
                 <Suspense fallback={<Waiting>Opening the terminal…</Waiting>}>
-                  <Terminals workspaceId={id} connected={connected} />
+                  <Terminals workspaceId={id} connected={connected} watching={watching} />
                 </Suspense>
               </div>
-              {panel && <Panel workspaceId={id} onClose={() => setPanel(false)} />}
+              {panel && (
+                <Panel
+                  workspaceId={id}
+                  first={watching ? "Changes" : "Files"}
+                  onClose={() => setPanel(false)}
+                />
+              )}
             </div>
           </>
         ) : (

@@ -5,9 +5,8 @@
 package access
 
 import (
-	"slices"
-
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/protocol"
 )
 
 // Caller is a user acting within a team.
@@ -17,48 +16,55 @@ type Caller struct {
 	Role   Role
 	// GrantID is the session or API token that the user came with.
 	GrantID string
+	// Pinned says that the grant works in this team only.
+	Pinned bool
 }
-
-// Role is a member's standing in a team.
-type Role string
-
-// The roles that sign-in gives.
-const (
-	Owner  Role = "owner"
-	Member Role = "member"
-)
 
 // Action is something that a caller may be allowed to do.
 type Action struct {
 	verb string
-	// own and others are the roles that may do it to what is the caller's, and
-	// to what is a teammate's.
-	own, others []Role
+	// own and others are the permission that it takes, for what is the caller's
+	// and for what is a teammate's. With none, no role may.
+	own, others string
+	// share, if set, is the least that a teammate's must be shared at as well.
+	share string
 }
 
-var (
-	everyone = []Role{Owner, Member}
-	owners   = []Role{Owner}
-)
+// anyRole is the one permission that every role has.
+const anyRole = sessionRead
 
-// The actions. A shell uses its owner's credentials, so no role opens another's.
+// The actions. A shell uses its owner's credentials, so no role alone opens another's.
 var (
-	CreateWorkspace   = Action{"create workspaces", everyone, nil}
-	ReadWorkspace     = Action{"see this workspace", everyone, everyone}
-	UseWorkspace      = Action{"work in this workspace", everyone, nil}
-	DeleteWorkspace   = Action{"delete this workspace", everyone, owners}
-	StartWorkspace    = Action{"start this workspace", everyone, nil}
-	StopWorkspace     = Action{"stop this workspace", everyone, owners}
-	ReadSpend         = Action{"see these costs", everyone, owners}
-	ManageAccount     = Action{"manage this account", everyone, nil}
-	ManageCredentials = Action{"manage these credentials", everyone, nil}
-	ReadAudit         = Action{"read this audit log", everyone, owners}
+	CreateWorkspace = Action{"create workspaces", sessionCreate, "", ""}
+	ReadWorkspace   = Action{"see this workspace", anyRole, anyRole, ""}
+	WatchWorkspace  = Action{"watch this workspace", sessionRead, sessionRead, protocol.AccessWatch}
+	UseWorkspace    = Action{"work in this workspace", sessionWrite, sessionWrite, protocol.AccessDrive}
+	ChangeWorkspace = Action{"change this workspace", sessionWrite, "", ""}
+	StartWorkspace  = Action{"start this workspace", sessionCreate, "", ""}
+	StopWorkspace   = Action{"stop this workspace", anyRole, sessionDelete, ""}
+	DeleteWorkspace = Action{"delete this workspace", anyRole, sessionDelete, ""}
+
+	Share   = Action{"share this", sessionWrite, "", ""}
+	Unshare = Action{"see or withdraw its shares", anyRole, "", ""}
+
+	ManageAccount     = Action{"manage this account", anyRole, "", ""}
+	ManageCredentials = Action{"manage these credentials", anyRole, "", ""}
+
+	ReadMembers   = Action{"see the team's members", "", memberRead, ""}
+	ChangeMembers = Action{"invite members or change roles", "", memberWrite, ""}
+	RemoveMember  = Action{"remove members", anyRole, memberDelete, ""}
+	ReadSpend     = Action{"see these costs", anyRole, billingRead, ""}
+	SetBudget     = Action{"set the budget", "", billingWrite, ""}
+	RenameTeam    = Action{"rename the team", "", tenantAdmin, ""}
+	ReadAudit     = Action{"read this audit log", anyRole, tenantAdmin, ""}
 )
 
 // Resource is what an action is done to.
 type Resource struct {
 	TeamID  string
 	OwnerID string
+	// Shares is the level at which each user has been let in.
+	Shares map[string]string
 }
 
 // Own returns a resource that is the caller's.
@@ -72,16 +78,28 @@ func (c Caller) Check(a Action, r Resource) error {
 	if c.UserID == "" || c.TeamID != r.TeamID {
 		return fault.New(fault.NotFound, "There is no such thing in this team.")
 	}
-	roles := a.others
+	needed, level := a.others, r.Shares[c.UserID]
 	if r.OwnerID == c.UserID {
-		roles = a.own
+		needed, level = a.own, protocol.AccessDrive
 	}
 	switch {
-	case slices.Contains(roles, c.Role):
-		return nil
-	case len(roles) == 0:
+	case needed == "":
 		return fault.New(fault.Forbidden, "Only its owner may %s.", a.verb)
-	default:
+	case a.share != "" && level != a.share && level != protocol.AccessDrive:
+		return fault.New(fault.Forbidden, "To %s, ask its owner to share it with you, to %s.", a.verb, a.share)
+	case !c.Role.has(needed):
 		return fault.New(fault.Forbidden, "Your role, %s, may not %s. Ask an owner of the team.", c.Role, a.verb)
 	}
+	return nil
+}
+
+// Level sums up what the caller may do in something that can be shared.
+func (c Caller) Level(watch, drive Action, r Resource) string {
+	switch {
+	case c.Check(drive, r) == nil:
+		return protocol.AccessDrive
+	case c.Check(watch, r) == nil:
+		return protocol.AccessWatch
+	}
+	return protocol.AccessNone
 }

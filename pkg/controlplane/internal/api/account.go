@@ -2,6 +2,7 @@ package api
 
 import (
 	"context"
+	"io"
 
 	"github.com/berth/berth/pkg/controlplane/internal/access"
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
@@ -19,6 +20,11 @@ func (s *server) accountRoutes() {
 			return s.Audit.List(ctx, c, *q)
 		})
 
+	streaming[protocol.AuditEntry](s, operation{route: "GET /api/audit/export", id: "exportAudit", summary: "Export audit entries as JSON Lines"},
+		"application/jsonl", func(ctx context.Context, c access.Caller, q *audit.Query, w io.Writer) error {
+			return s.Audit.Export(ctx, c, *q, w)
+		})
+	s.handle("GET /ws", "Hear of changes, on a WebSocket", bearerOfProof, s.serveEvents)
 	forUsers(s, operation{route: "GET /api/alarms", id: "listAlarms", summary: "List the caller's alarms"},
 		listing(s.Audit.Alarms))
 

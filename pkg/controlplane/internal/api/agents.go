@@ -47,10 +47,10 @@ func (s *server) agentRoutes() {
 			return nothing{}, s.Workspaces.Report(ctx, visitOf(ctx).node, in.Body)
 		})
 
-	s.handle("GET "+protocol.PathTunnel, nodes, s.openTunnel)
-	s.handle("GET "+protocol.PathEgress, nodes, s.openEgress)
+	s.handle("GET "+protocol.PathTunnel, "Open an agent's tunnel, a WebSocket", nodes, s.openTunnel)
+	s.handle("GET "+protocol.PathEgress, "Carry one connection through the gateway, in a WebSocket", nodes, s.openEgress)
 
-	s.handle("GET "+protocol.PathInstall, anyone, func(w http.ResponseWriter, _ *http.Request) error {
+	s.handle("GET "+protocol.PathInstall, "Download the install command's script", anyone, func(w http.ResponseWriter, _ *http.Request) error {
 		checksums, err := s.Agents.Checksums()
 		if err != nil {
 			return err
@@ -63,7 +63,7 @@ func (s *server) agentRoutes() {
 		return err
 	})
 	for _, arch := range agentfile.Architectures {
-		s.handle("GET "+protocol.PathDownload+arch, anyone, func(w http.ResponseWriter, r *http.Request) error {
+		s.handle("GET "+protocol.PathDownload+arch, "Download the agent", anyone, func(w http.ResponseWriter, r *http.Request) error {
 			path, err := s.Agents.Path(arch)
 			if err == nil {
 				w.Header().Set("Content-Type", "application/octet-stream")
@@ -71,7 +71,7 @@ func (s *server) agentRoutes() {
 			}
 			return err
 		})
-		s.handle("GET "+protocol.PathDownload+arch+".sha256", anyone, func(w http.ResponseWriter, _ *http.Request) error {
+		s.handle("GET "+protocol.PathDownload+arch+".sha256", "Download the agent's checksum", anyone, func(w http.ResponseWriter, _ *http.Request) error {
 			sum, err := s.Agents.Checksum(arch)
 			if err == nil {
 				w.Header().Set("Content-Type", "text/plain")

@@ -10,8 +10,10 @@ import (
 	"io/fs"
 	"log/slog"
 	"net/http"
+	"net/netip"
 	"net/url"
-	"strings"
+	"regexp"
+	"sync"
 
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/go-chi/chi/v5"
@@ -20,8 +22,10 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/approval"
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
 	"github.com/berth/berth/pkg/controlplane/internal/egress"
+	"github.com/berth/berth/pkg/controlplane/internal/event"
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
 	"github.com/berth/berth/pkg/controlplane/internal/identity"
+	"github.com/berth/berth/pkg/controlplane/internal/lockout"
 	"github.com/berth/berth/pkg/controlplane/internal/repository"
 	"github.com/berth/berth/pkg/controlplane/internal/token"
 	"github.com/berth/berth/pkg/controlplane/internal/vault"
@@ -37,6 +41,9 @@ type Config struct {
 	Approvals    *approval.Desk
 	Repositories *repository.Service
 	Audit        *audit.Log
+	Tally        *audit.Tally
+	Lockouts     *lockout.Table
+	Events       *event.Bus
 	Signer       *token.Signer
 	Agents       *agentfile.Store
 	// Web is the built web app; it may be empty.
@@ -45,17 +52,22 @@ type Config struct {
 	Ready func(context.Context) error
 	Log   *slog.Logger
 
-	PublicURL       url.URL
-	WorkspaceDomain string
-	AllowedOrigins  []string
-	Development     bool
+	PublicURL         url.URL
+	WorkspaceDomain   string
+	AllowedOrigins    []string
+	TrustedProxies    []netip.Prefix
+	RequestsPerSecond int
+	Development       bool
 }
 
 type server struct {
 	Config
-	router   *chi.Mux
-	spec     huma.API
-	app      app
+	router  *chi.Mux
+	spec    huma.API
+	app     app
+	limiter limiter
+	// sockets counts each user's connections to /ws.
+	sockets  sync.Map
 	previews *http.Transport
 }
 
@@ -78,6 +90,7 @@ func assemble(cfg Config) *server {
 	s.signInRoutes()
 	s.accountRoutes()
 	s.grantRoutes()
+	s.teamRoutes()
 	s.credentialRoutes()
 	s.githubRoutes()
 	s.workspaceRoutes()
@@ -93,11 +106,18 @@ func assemble(cfg Config) *server {
 	return s
 }
 
-// handle adds a route, written like "GET /health".
-func (s *server) handle(route string, p policy, serve handler) {
-	method, path, _ := strings.Cut(route, " ")
-	s.router.Method(method, path, s.guard(p, serve))
+// handle adds a route that is not JSON, written like "GET /health".
+func (s *server) handle(route, summary string, p policy, serve handler) {
+	op := operation{route: route, summary: summary}.describe(p)
+	op.Responses = map[string]*huma.Response{"default": {Description: "See the manual"}}
+	for _, name := range pathParameter.FindAllStringSubmatch(op.Path, -1) {
+		op.Parameters = append(op.Parameters, &huma.Param{Name: name[1], In: "path", Required: true, Schema: &huma.Schema{Type: "string"}})
+	}
+	s.spec.OpenAPI().AddOperation(&op)
+	s.router.Method(op.Method, op.Path, s.guard(p, serve))
 }
+
+var pathParameter = regexp.MustCompile(`\{(\w+)\}`)
 
 // handler is an http.Handler that leaves its error to be written for it.
 type handler func(http.ResponseWriter, *http.Request) error

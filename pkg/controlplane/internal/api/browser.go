@@ -118,8 +118,10 @@ func (s *server) checkSameSite(r *http.Request) error {
 	if isFrom(r, append([]string{s.PublicURL.String()}, s.AllowedOrigins...)...) {
 		return nil
 	}
-	return fault.New(fault.Forbidden, "The request came from another site. To allow that site, add its origin to BERTH_ALLOWED_ORIGINS.")
+	return errCrossSite
 }
+
+var errCrossSite = fault.New(fault.Forbidden, "The request came from another site. To allow that site, add its origin to BERTH_ALLOWED_ORIGINS.")
 
 // isFrom reports whether a request is from its own origin or one of those. One
 // with none of the three headers is from no browser.

@@ -26,8 +26,8 @@ func (s *server) fileRoutes() {
 			return s.Workspaces.Files(ctx, c, in.ID, in.Path)
 		})
 	forUsers(s, operation{route: "GET /api/workspaces/{id}/diff", id: "getDiff", summary: "Show the checkout's changes"}, withID(s.Workspaces.Diff))
-	s.handle("GET /api/workspaces/{id}/file", users, s.download)
-	s.handle("PUT /api/workspaces/{id}/file", users, s.upload)
+	s.handle("GET /api/workspaces/{id}/file", "Download the file at ?path=", users, s.download)
+	s.handle("PUT /api/workspaces/{id}/file", "Upload the body to ?path=", users, s.upload)
 
 	streaming[protocol.CommandEvent](s, operation{route: "POST /api/workspaces/{id}/commands", id: "runCommand", summary: "Run a command, and stream its output and exit code"},
 		"application/x-ndjson", func(ctx context.Context, c access.Caller, in *byIDWith[protocol.Command], w io.Writer) error {

@@ -5,14 +5,14 @@ import "net/http"
 func (s *server) githubRoutes() {
 	forUsers(s, operation{route: "GET /api/github/repositories", id: "listRepositories", summary: "List the repositories that the caller can reach through the GitHub App"},
 		listing(s.Repositories.List))
-	s.handle("GET /api/github/install", users, func(w http.ResponseWriter, r *http.Request) error {
+	s.handle("GET /api/github/install", "Go to the GitHub App's page, to install it", users, func(w http.ResponseWriter, r *http.Request) error {
 		address, err := s.Repositories.InstallURL(r.Context())
 		if err == nil {
 			http.Redirect(w, r, address, http.StatusFound)
 		}
 		return err
 	})
-	s.handle("POST /api/github/webhook", bearerOfProof, func(w http.ResponseWriter, r *http.Request) error {
+	s.handle("POST /api/github/webhook", "Take a webhook from GitHub", bearerOfProof, func(w http.ResponseWriter, r *http.Request) error {
 		err := s.Repositories.Receive(r.Context(), r.Header, r.Body)
 		if err == nil {
 			w.WriteHeader(http.StatusNoContent)

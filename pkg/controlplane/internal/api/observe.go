@@ -19,10 +19,13 @@ import (
 
 // visit is what has been learned about a request so far.
 type visit struct {
-	caller access.Caller
-	node   workspace.Node
-	pass   *workspace.Pass
-	err    error
+	server  *server
+	request *http.Request
+	reply   http.ResponseWriter
+	caller  access.Caller
+	node    workspace.Node
+	pass    *workspace.Pass
+	err     error
 }
 
 type visitKey struct{}
@@ -33,7 +36,7 @@ func visitOf(ctx context.Context) *visit { return ctx.Value(visitKey{}).(*visit)
 // pattern, never the URL, because paths and queries carry tokens.
 func (s *server) observe(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		began, id, v := time.Now(), rand.Text()[:12], &visit{}
+		began, id, v := time.Now(), rand.Text()[:12], &visit{server: s, request: r, reply: w}
 		ctx := context.WithValue(r.Context(), visitKey{}, v)
 		reply := middleware.NewWrapResponseWriter(w, r.ProtoMajor)
 		reply.Header().Set("X-Request-Id", id)
@@ -46,6 +49,9 @@ func (s *server) observe(next http.Handler) http.Handler {
 			}
 			// A hijacked connection has no status.
 			status := cmp.Or(reply.Status(), http.StatusSwitchingProtocols)
+			if status == http.StatusRequestEntityTooLarge {
+				v.note(ctx, "request.too_large")
+			}
 			attrs := []any{"request", id, "method", r.Method, "route", chi.RouteContext(ctx).RoutePattern(),
 				"status", status, "took", time.Since(began).Round(time.Microsecond)}
 			if v.err != nil {

@@ -40,10 +40,10 @@ type adapter struct{ s *server }
 func (a adapter) ServeHTTP(w http.ResponseWriter, r *http.Request) { a.s.router.ServeHTTP(w, r) }
 
 func (a adapter) Handle(op *huma.Operation, serve func(huma.Context)) {
-	a.s.handle(op.Method+" "+op.Path, op.Metadata["policy"].(policy), func(w http.ResponseWriter, r *http.Request) error {
+	a.s.router.Method(op.Method, op.Path, a.s.guard(op.Metadata["policy"].(policy), func(w http.ResponseWriter, r *http.Request) error {
 		serve(humachi.NewContext(op, r, w))
 		return nil
-	})
+	}))
 }
 
 // operation describes a JSON route.
@@ -73,6 +73,7 @@ func (o operation) describe(p policy) huma.Operation {
 	op := huma.Operation{
 		OperationID: o.id, Summary: o.summary, DefaultStatus: o.status,
 		MaxBodyBytes: maxBody, SkipValidateBody: o.lenient, Metadata: map[string]any{"policy": p},
+		Extensions: map[string]any{"x-policy": p.name},
 	}
 	op.Method, op.Path, _ = strings.Cut(o.route, " ")
 	for _, scheme := range p.schemes {
@@ -103,7 +104,12 @@ func register[I, O any](s *server, p policy, o operation, serve func(context.Con
 
 // forUsers adds a JSON route that takes a session or an API token.
 func forUsers[I, O any](s *server, o operation, serve func(context.Context, access.Caller, *I) (O, error)) {
-	register(s, users, o, func(ctx context.Context, in *I) (O, error) { return serve(ctx, visitOf(ctx).caller, in) })
+	register(s, users, o, func(ctx context.Context, in *I) (out O, err error) {
+		if err := checkText(reflect.ValueOf(in), maxBody); err != nil {
+			return out, err
+		}
+		return serve(ctx, visitOf(ctx).caller, in)
+	})
 }
 
 // whole returns a collection that is small enough to need no second page.
@@ -129,5 +135,17 @@ func doneToID(method func(context.Context, access.Caller, string) error) func(co
 func listing[T any](method func(context.Context, access.Caller) ([]T, error)) func(context.Context, access.Caller, *nothing) (protocol.List[T], error) {
 	return func(ctx context.Context, c access.Caller, _ *nothing) (protocol.List[T], error) {
 		return whole(method(ctx, c))
+	}
+}
+
+func listingOfID[T any](method func(context.Context, access.Caller, string) ([]T, error)) func(context.Context, access.Caller, *byID) (protocol.List[T], error) {
+	return func(ctx context.Context, c access.Caller, in *byID) (protocol.List[T], error) {
+		return whole(method(ctx, c, in.ID))
+	}
+}
+
+func sentToID[T any](method func(context.Context, access.Caller, string, T) error) func(context.Context, access.Caller, *byIDWith[T]) (nothing, error) {
+	return func(ctx context.Context, c access.Caller, in *byIDWith[T]) (nothing, error) {
+		return nothing{}, method(ctx, c, in.ID, in.Body)
 	}
 }

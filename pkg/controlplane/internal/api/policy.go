@@ -1,9 +1,12 @@
 package api
 
 import (
+	"cmp"
 	"net/http"
 	"strings"
+	"time"
 
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
 	"github.com/berth/berth/pkg/controlplane/internal/identity"
 	"github.com/berth/berth/pkg/protocol"
 )
@@ -37,13 +40,23 @@ func (s *server) admitUser(r *http.Request, v *visit) (err error) {
 		}
 		kind, secret = identity.Session, session
 	}
-	v.caller, err = s.Identity.Authenticate(r.Context(), kind, secret, r.Header.Get(protocol.TeamHeader))
-	return err
+	v.caller, err = s.Identity.Authenticate(r.Context(), kind, secret, cmp.Or(r.Header.Get(protocol.TeamHeader), r.URL.Query().Get("team")))
+	if kind == identity.Session && fault.Is(err, fault.Unauthenticated) {
+		// Or a page that was left open would go on sending it, and lock its own address out.
+		s.setCookie(v.reply, sessionCookie, "", -time.Second)
+	}
+	if err != nil {
+		return err
+	}
+	return s.limiter.allow(v.caller.UserID, s.RequestsPerSecond)
 }
 
 func (s *server) admitNode(r *http.Request, v *visit) (err error) {
 	v.node, err = s.Workspaces.AuthenticateNode(r.Context(), bearer(r))
-	return err
+	if err != nil || r.URL.Path == protocol.PathEgress { // which has limits of its own
+		return err
+	}
+	return s.limiter.allow(v.node.ID, s.RequestsPerSecond)
 }
 
 func bearer(r *http.Request) string {

@@ -26,6 +26,8 @@ const (
 	previewDoor = "/.berth/enter"
 )
 
+var errCrossPreview = fault.New(fault.Forbidden, "A preview answers only its own pages. To call one port from another, proxy it in your development server.")
+
 type byPort struct {
 	ID   string `path:"id" maxLength:"64"`
 	Port int    `path:"port" minimum:"1" maximum:"65535"`
@@ -52,7 +54,7 @@ func (s *server) previewRoutes() {
 			return link, err
 		})
 	// A browser that comes to a preview with no cookie is sent here, where it has its session.
-	s.handle("GET /auth/preview", anyone, s.asPage(func(w http.ResponseWriter, r *http.Request) error {
+	s.handle("GET /auth/preview", "Send a browser into a preview", anyone, s.asPage(func(w http.ResponseWriter, r *http.Request) error {
 		v := visitOf(r.Context())
 		if err := s.admitUser(r, v); err != nil {
 			return err
@@ -91,7 +93,7 @@ func (s *server) servePreview(w http.ResponseWriter, r *http.Request, preview wo
 	// A sibling subdomain is the same site, so the browser sends the cookie for it too.
 	isVisit := r.Method == http.MethodGet && r.Header.Get("Sec-Fetch-Dest") == "document"
 	if !isVisit && !isFrom(r, origin) {
-		return fault.New(fault.Forbidden, "A preview answers only its own pages. To call one port from another, proxy it in your development server.")
+		return errCrossPreview
 	}
 	if r.URL.Path == previewDoor {
 		cookie, err := s.Workspaces.EnterPreview(r.Context(), preview, r.URL.Query().Get("token"))

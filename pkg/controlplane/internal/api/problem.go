@@ -6,6 +6,7 @@ import (
 	"errors"
 	"math"
 	"net/http"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -30,7 +31,11 @@ func (p *problem) GetStatus() int            { return p.Status }
 func (p *problem) GetHeaders() http.Header   { return p.header }
 func (p *problem) ContentType(string) string { return problemType }
 
+// keyShaped is for a key that was pasted in the wrong field, and that an error would quote.
+var keyShaped = regexp.MustCompile(`\b(sk-|gh[pousr]_|github_pat_|xox[a-z]-|AKIA|ASIA|eyJ|berth_(token|session)_)[\w.+/=-]{8,}|[A-Za-z0-9+=]{32,}`)
+
 func newProblem(status int, code fault.Code, detail string) *problem {
+	detail = keyShaped.ReplaceAllString(detail[:min(len(detail), 8*maxDetail)], "[hidden]")
 	if runes := []rune(detail); len(runes) > maxDetail {
 		detail = string(runes[:maxDetail-1]) + "…"
 	}
@@ -42,8 +47,9 @@ func newProblem(status int, code fault.Code, detail string) *problem {
 
 // explain keeps an error for the log, and returns what the client may know of it.
 func explain(ctx context.Context, err error) *problem {
-	visitOf(ctx).err = err
-	f := fault.From(err)
+	v := visitOf(ctx)
+	v.err = err
+	f := v.weigh(ctx, fault.From(err))
 	p := newProblem(f.Code.Status(), f.Code, f.Message)
 	if f.RetryAfter > 0 {
 		p.header.Set("Retry-After", strconv.Itoa(int(math.Ceil(f.RetryAfter.Seconds()))))

@@ -2,8 +2,10 @@ package api
 
 import (
 	"crypto/subtle"
+	"fmt"
 	"net/http"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -22,11 +24,11 @@ const (
 var claimPattern = regexp.MustCompile(`^[A-Za-z0-9_-]{0,64}$`)
 
 func (s *server) signInRoutes() {
-	s.handle("GET /auth/github", anyone, s.asPage(s.beginSignIn))
-	s.handle("GET /auth/github/callback", bearerOfProof, s.asPage(s.finishSignIn))
-	s.handle("POST /auth/logout", anyone, s.signOut)
+	s.handle("GET /auth/github", "Begin to sign in", anyone, s.asPage(s.beginSignIn))
+	s.handle("GET /auth/github/callback", "Finish signing in", bearerOfProof, s.asPage(s.finishSignIn))
+	s.handle("POST /auth/logout", "Sign out", anyone, s.signOut)
 	if s.Development {
-		s.handle("GET /auth/dev", bearerOfProof, s.asPage(s.signInDeveloper))
+		s.handle("GET /auth/dev", "Sign in with the development link", bearerOfProof, s.asPage(s.signInDeveloper))
 	}
 }
 
@@ -62,7 +64,7 @@ func (s *server) finishSignIn(w http.ResponseWriter, r *http.Request) error {
 	if query.Get("code") == "" {
 		return fault.New(fault.Unauthenticated, "GitHub did not approve the sign-in. Sign in again, and authorize the app.")
 	}
-	session, err := s.Identity.SignIn(r.Context(), query.Get("code"), claim)
+	session, err := s.Identity.SignIn(r.Context(), query.Get("code"), claim, s.device(r))
 	if err == nil {
 		s.welcome(w, r, session)
 	}
@@ -70,11 +72,23 @@ func (s *server) finishSignIn(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *server) signInDeveloper(w http.ResponseWriter, r *http.Request) error {
-	session, err := s.Identity.SignInDeveloper(r.Context(), r.URL.Query().Get("token"))
+	session, err := s.Identity.SignInDeveloper(r.Context(), r.URL.Query().Get("token"), s.device(r))
 	if err == nil {
 		s.welcome(w, r, session)
 	}
 	return err
+}
+
+// device describes a browser well enough for its user to know it.
+func (s *server) device(r *http.Request) string {
+	first := func(otherwise string, names ...string) string {
+		if i := slices.IndexFunc(names, func(name string) bool { return strings.Contains(r.UserAgent(), name) }); i >= 0 {
+			return names[i]
+		}
+		return otherwise
+	}
+	return fmt.Sprint(first("A browser", "Firefox", "Chrome", "Safari"), " on ", first("a computer", "Android", "iPhone", "iPad", "Windows", "Mac", "Linux"),
+		", from ", clientAddress(r, s.TrustedProxies))
 }
 
 func (s *server) welcome(w http.ResponseWriter, r *http.Request, session string) {

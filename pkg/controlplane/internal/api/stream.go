@@ -23,6 +23,9 @@ func streaming[E, I any](s *server, o operation, contentType string, serve func(
 		contentType: {Schema: s.spec.OpenAPI().Components.Schemas.Schema(reflect.TypeFor[E](), true, "")},
 	}}}
 	huma.Register(s.spec, op, func(ctx context.Context, in *I) (*huma.StreamResponse, error) {
+		if err := checkText(reflect.ValueOf(in), maxBody); err != nil {
+			return nil, explain(ctx, err)
+		}
 		return &huma.StreamResponse{Body: func(h huma.Context) {
 			_, w := humachi.Unwrap(h)
 			live := &liveWriter{w: w, contentType: contentType}

@@ -35,7 +35,7 @@ func (s *server) systemRoutes() {
 		})
 
 	document := sync.OnceValues(func() ([]byte, error) { return json.Marshal(s.spec.OpenAPI()) })
-	s.handle("GET /openapi.json", anyone, func(w http.ResponseWriter, _ *http.Request) error {
+	s.handle("GET /openapi.json", "Get this document", anyone, func(w http.ResponseWriter, _ *http.Request) error {
 		data, err := document()
 		if err == nil {
 			w.Header().Set("Content-Type", "application/json")

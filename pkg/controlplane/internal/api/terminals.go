@@ -42,10 +42,10 @@ func (s *server) terminalRoutes() {
 			return nothing{}, s.Workspaces.CloseTerminal(ctx, c, in.ID, in.TerminalID)
 		})
 
-	s.handle("GET /workspaces/{id}/shell", bearerOfProof, s.relaySocket(func(r *http.Request, p *workspace.Pass) (net.Conn, error) {
+	s.handle("GET /workspaces/{id}/shell", "Open a terminal, a WebSocket", bearerOfProof, s.relaySocket(func(r *http.Request, p *workspace.Pass) (net.Conn, error) {
 		return s.Workspaces.OpenShell(r.Context(), p, r.URL.Query())
 	}))
-	s.handle("GET /workspaces/{id}/ssh", bearerOfProof, s.relaySocket(func(r *http.Request, p *workspace.Pass) (net.Conn, error) {
+	s.handle("GET /workspaces/{id}/ssh", "Carry an SSH connection, in a WebSocket", bearerOfProof, s.relaySocket(func(r *http.Request, p *workspace.Pass) (net.Conn, error) {
 		return s.Workspaces.OpenSSH(r.Context(), p)
 	}))
 }

@@ -20,7 +20,8 @@ import (
 )
 
 // Entry is one thing done or refused. An entry with no team is its user's
-// alone to read, which is how credentials stay private.
+// alone to read, which is how credentials stay private. One with neither is for
+// the owners of the first team, who stand for the operator.
 type Entry struct {
 	TeamID      string
 	UserID      string
@@ -35,7 +36,7 @@ type Entry struct {
 func Record(ctx context.Context, q postgres.Querier, e Entry) error {
 	_, err := q.Exec(ctx, `
 		INSERT INTO audit (team_id, user_id, workspace_id, action, refused, subject, details)
-		VALUES (nullif($1, '')::uuid, nullif($2, '')::uuid, nullif($3, '')::uuid, $4, $5, $6, $7)`,
+		VALUES (coalesce(nullif($1, '')::uuid, (SELECT id FROM teams WHERE $2 = '' ORDER BY created_at LIMIT 1)), nullif($2, '')::uuid, nullif($3, '')::uuid, $4, $5, $6, $7)`,
 		e.TeamID, e.UserID, e.WorkspaceID, e.Action, e.Refused, e.Subject, e.Details)
 	if err != nil {
 		return fmt.Errorf("audit %s: %w", e.Action, err)
@@ -75,7 +76,7 @@ func (l *Log) List(ctx context.Context, c access.Caller, q Query) (page protocol
 	// Not a prepared statement, so that the plan suits the filters that are given.
 	rows, _ := l.DB.Query(ctx, `
 		SELECT id, at, action, CASE WHEN refused THEN 'refused' ELSE 'allowed' END,
-		       coalesce(user_id::text, ''), coalesce(workspace_id::text, ''), subject, details
+		       coalesce(user_id::text, ''), coalesce((SELECT login FROM users WHERE users.id = user_id), ''), coalesce(workspace_id::text, ''), subject, details
 		FROM (
 			(SELECT * FROM audit WHERE user_id = $1 AND `+matching+`)
 			UNION

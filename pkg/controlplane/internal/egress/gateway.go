@@ -37,6 +37,7 @@ type Gateway struct {
 	DB        *pgxpool.Pool
 	Guard     *outbound.Guard
 	Audit     *audit.Batch
+	Tally     *audit.Tally
 	Approvals *approval.Desk
 	// Scope says what a node may do. It fails once the node is revoked.
 	Scope func(ctx context.Context, nodeID string) (Scope, error)

@@ -7,6 +7,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
 	"github.com/berth/berth/pkg/controlplane/internal/outbound"
 	"github.com/berth/berth/pkg/controlplane/internal/vault"
@@ -37,6 +39,9 @@ type node struct {
 	// changes counts the times that the scope is known to have changed.
 	changes atomic.Int64
 
+	// refusals is how many get an entry each. Past that they are counted, or a loop could fill the disk.
+	refusals *rate.Limiter
+
 	mu     sync.Mutex
 	issued map[string][]string
 	sights map[outbound.Origin]*sight
@@ -55,7 +60,7 @@ func (g *Gateway) enter(id string) (*node, error) {
 	defer g.mu.Unlock()
 	n := g.nodes[id]
 	if n == nil {
-		n = &node{id: id, gateway: g, issued: map[string][]string{}, sights: map[outbound.Origin]*sight{}}
+		n = &node{id: id, gateway: g, refusals: rate.NewLimiter(1, 1000), issued: map[string][]string{}, sights: map[outbound.Origin]*sight{}}
 		n.expiry = time.AfterFunc(nodeLinger, func() {
 			g.mu.Lock()
 			defer g.mu.Unlock()

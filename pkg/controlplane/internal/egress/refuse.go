@@ -34,11 +34,11 @@ func (x *exchange) soundAlarm(l leak) error {
 	// The workspace is not told which value it found.
 	blocked := fault.New(fault.Forbidden, "The request holds the real value of a credential that may not go to %s. It was blocked, and the owner has been told.", x.origin)
 	entry := x.entry(x.scope, "secret.leak", l.name, "reason", "Its real value was heading for a host that it is not bound to.")
-	entry.Refused = true
-	return blocked.Because(errors.Join(x.gateway.Audit.Add(ctx, entry), audit.Raise(ctx, x.gateway.DB, audit.Alarm{
+	x.record(ctx, entry)
+	return blocked.Because(audit.Raise(ctx, x.gateway.DB, audit.Alarm{
 		WorkspaceID: x.scope.WorkspaceID, Topic: "leak " + l.name,
 		Message: fmt.Sprintf("The real value of %s is in this workspace, which tried to send it to %s. Berth blocked that request. Replace the key.", l.name, x.origin.Authority()),
-	})))
+	}))
 }
 
 func (p *Passage) recordRefusal(ctx context.Context, scope *Scope, err error) {
@@ -47,8 +47,15 @@ func (p *Passage) recordRefusal(ctx context.Context, scope *Scope, err error) {
 	if r, ok := errors.AsType[refusal](err); ok {
 		entry = p.entry(scope, "secret.use", r.name, "slot", r.slot, "reason", reason)
 	}
-	entry.Refused = true
-	_ = p.gateway.Audit.Add(ctx, entry) // it is refused either way
+	p.record(ctx, entry)
+}
+
+func (p *Passage) record(ctx context.Context, refused audit.Entry) {
+	if refused.Refused = true; p.node.refusals.Allow() {
+		_ = p.gateway.Audit.Add(ctx, refused) // it is refused either way
+	} else {
+		p.gateway.Tally.Note(ctx, refused)
+	}
 }
 
 // entry takes its details as names and values in turn.

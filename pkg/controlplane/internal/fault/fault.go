@@ -54,6 +54,8 @@ type Error struct {
 	Message string
 	// RetryAfter, if set, is how long to wait before another try.
 	RetryAfter time.Duration
+	// Routine marks a failure to authenticate that is no guess, such as a real token that has expired.
+	Routine bool
 
 	cause error
 }
@@ -61,6 +63,11 @@ type Error struct {
 // New returns a fault. Nothing secret may be among args.
 func New(code Code, format string, args ...any) *Error {
 	return &Error{Code: code, Message: fmt.Sprintf(format, args...)}
+}
+
+// Lapsed returns a Routine failure to authenticate.
+func Lapsed(message string) *Error {
+	return &Error{Code: Unauthenticated, Message: message, Routine: true}
 }
 
 // Because returns the fault with a cause attached, for the log alone.

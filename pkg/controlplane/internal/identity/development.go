@@ -20,7 +20,7 @@ var developer = person{issuer: "berth:development", subject: "developer", login:
 func (s *Service) BeginDevelopment(ctx context.Context, lastToken string) (link, apiToken string, err error) {
 	link, apiToken = token.Opaque(""), lastToken
 	err = pgx.BeginFunc(ctx, s.DB, func(tx pgx.Tx) error {
-		userID, _, err := admit(ctx, tx, developer, true)
+		userID, _, err := admit(ctx, tx, developer, true, true)
 		if err != nil {
 			return err
 		}
@@ -34,7 +34,7 @@ func (s *Service) BeginDevelopment(ctx context.Context, lastToken string) (link,
 		tag, err := tx.Exec(ctx, `UPDATE grants SET expires_at = now() + $1 WHERE hash = $2 AND kind = $3 AND user_id = $4`,
 			developmentLifetime, token.Hash(lastToken), APIToken, userID)
 		if err == nil && tag.RowsAffected() == 0 {
-			apiToken, err = grant(ctx, tx, APIToken, userID, developmentLifetime)
+			apiToken, err = grant(ctx, tx, APIToken, userID, "dev-token", developmentLifetime)
 		}
 		return err
 	})
@@ -50,7 +50,7 @@ func (s *Service) EndDevelopment(ctx context.Context) error {
 }
 
 // SignInDeveloper returns a session for the holder of the development link.
-func (s *Service) SignInDeveloper(ctx context.Context, link string) (session string, err error) {
+func (s *Service) SignInDeveloper(ctx context.Context, link, device string) (session string, err error) {
 	err = pgx.BeginFunc(ctx, s.DB, func(tx pgx.Tx) error {
 		var good bool
 		err := tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM links WHERE purpose = 'development' AND hash = $1 AND expires_at > now())`,
@@ -61,7 +61,7 @@ func (s *Service) SignInDeveloper(ctx context.Context, link string) (session str
 		if !good {
 			return fault.New(fault.Unauthenticated, "This link is out of date. Open the one that 'controlplane dev' printed last.")
 		}
-		_, session, err = startSession(ctx, tx, developer, true)
+		_, session, err = startSession(ctx, tx, developer, true, false, device)
 		return err
 	})
 	return session, err

@@ -37,8 +37,9 @@ func (s *Service) CreateToken(ctx context.Context, c access.Caller, in protocol.
 	}
 	err = pgx.BeginFunc(ctx, s.DB, func(tx pgx.Tx) error {
 		err := tx.QueryRow(ctx, `
-			INSERT INTO grants (kind, hash, user_id, name, expires_at)
-			SELECT 'token', $1, $2, $3, least(now() + make_interval(days => $4), (SELECT expires_at FROM grants WHERE id = $5 AND kind <> 'session'))
+			INSERT INTO grants (kind, hash, user_id, name, team_id, expires_at)
+			SELECT 'token', $1, $2, $3, (SELECT team_id FROM grants WHERE id = $5),
+				least(now() + make_interval(days => $4), (SELECT expires_at FROM grants WHERE id = $5 AND kind <> 'session'))
 			WHERE (SELECT count(*) FROM grants WHERE user_id = $2 AND kind = 'token' AND expires_at > now()) < $6
 			RETURNING id, created_at, expires_at`,
 			hash, c.UserID, g.Name, cmp.Or(in.Days, defaultTokenDays), c.GrantID, maxTokens).Scan(&g.ID, &g.CreatedAt, &g.ExpiresAt)

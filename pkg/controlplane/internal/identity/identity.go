@@ -9,6 +9,7 @@ package identity
 import (
 	"context"
 	"errors"
+	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -16,6 +17,7 @@ import (
 
 	"github.com/berth/berth/pkg/controlplane/internal/access"
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/event"
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
 	"github.com/berth/berth/pkg/controlplane/internal/github"
 	"github.com/berth/berth/pkg/controlplane/internal/postgres"
@@ -31,8 +33,9 @@ type GrantKind string
 
 // The kinds of grant.
 const (
-	Session  GrantKind = "session"
-	APIToken GrantKind = "token"
+	Session    GrantKind = "session"
+	APIToken   GrantKind = "token"
+	issuersJWT GrantKind = "oidc"
 )
 
 // Service signs users in and says who a request is from.
@@ -42,44 +45,65 @@ type Service struct {
 	GitHub       *github.Client
 	AllowedUsers []string
 	AllowedOrgs  []string
+	// OIDC is nil where no issuer is configured.
+	OIDC   *OIDC
+	Events *event.Bus
+	// Removed is told once a user is out of a team.
+	Removed func(ctx context.Context, teamID, userID string) error
 	// SignedIn is told of a sign-in with GitHub, in its transaction.
 	SignedIn func(ctx context.Context, tx pgx.Tx, userID string, account *github.Account) error
 }
 
-var errSignedOut = fault.New(fault.Unauthenticated, "Sign in, or send a valid API token as a bearer.")
+var (
+	errSignedOut = fault.New(fault.Unauthenticated, "Sign in, or send a valid API token as a bearer.")
+	errLapsed    = fault.Lapsed(errSignedOut.Message)
+)
 
 // Authenticate returns the holder of a grant, acting in the team with that id
 // or, if it is empty, the first that they joined.
 func (s *Service) Authenticate(ctx context.Context, kind GrantKind, secret, teamID string) (access.Caller, error) {
-	return s.caller(ctx, teamID, `g.hash = $3 AND g.kind = $4`, token.Hash(secret), kind)
+	if secret == "" {
+		return access.Caller{}, errLapsed
+	}
+	if kind == APIToken && s.OIDC != nil && strings.Count(secret, ".") == 2 && len(secret) <= maxJWTLength {
+		if err := s.admitJWT(ctx, secret); err != nil {
+			return access.Caller{}, err
+		}
+		kind = issuersJWT
+	}
+	c, err := caller(ctx, s.DB, teamID, `g.hash = $3 AND g.kind = $4`, token.Hash(secret), kind)
+	if errors.Is(err, errLapsed) {
+		err = errSignedOut
+	}
+	return c, err
 }
 
 // Resume returns the holder of a grant that was presented earlier, if it is still good.
 func (s *Service) Resume(ctx context.Context, grantID, teamID string) (access.Caller, error) {
-	return s.caller(ctx, teamID, `g.id = $3`, postgres.ID(grantID))
+	return caller(ctx, s.DB, teamID, `g.id = $3`, postgres.ID(grantID))
 }
 
-func (s *Service) caller(ctx context.Context, teamID, match string, args ...any) (c access.Caller, err error) {
+func caller(ctx context.Context, q postgres.Querier, teamID, match string, args ...any) (c access.Caller, err error) {
 	var unnoted bool
-	err = s.DB.QueryRow(ctx, `
-		SELECT g.id, g.user_id, coalesce(m.team_id::text, ''), coalesce(m.role, ''), coalesce(g.last_used_at < now() - interval '1 minute', true)
-		FROM grants g LEFT JOIN members m ON m.user_id = g.user_id AND ($1 OR m.team_id = $2)
+	err = q.QueryRow(ctx, `
+		SELECT g.id, g.user_id, coalesce(m.team_id::text, ''), coalesce(m.role, ''), g.team_id IS NOT NULL, coalesce(g.last_used_at < now() - interval '1 minute', true)
+		FROM grants g LEFT JOIN members m ON m.user_id = g.user_id AND ($1 OR m.team_id = $2) AND m.team_id = coalesce(g.team_id, m.team_id)
 		WHERE g.expires_at > now() AND `+match+` ORDER BY m.created_at LIMIT 1`,
-		append([]any{teamID == "", postgres.ID(teamID)}, args...)...).Scan(&c.GrantID, &c.UserID, &c.TeamID, &c.Role, &unnoted)
+		append([]any{teamID == "", postgres.ID(teamID)}, args...)...).Scan(&c.GrantID, &c.UserID, &c.TeamID, &c.Role, &c.Pinned, &unnoted)
 	switch {
 	case errors.Is(err, pgx.ErrNoRows):
-		return access.Caller{}, errSignedOut
+		return access.Caller{}, errLapsed
 	case err == nil && c.TeamID == "":
 		return access.Caller{}, fault.New(fault.NotFound, "You are in no such team.")
 	case err == nil && unnoted:
-		_, err = s.DB.Exec(ctx, `UPDATE grants SET last_used_at = now() WHERE id = $1`, c.GrantID)
+		_, err = q.Exec(ctx, `UPDATE grants SET last_used_at = now() WHERE id = $1`, c.GrantID)
 	}
 	return c, err
 }
 
 // Me describes the caller.
 func (s *Service) Me(ctx context.Context, c access.Caller) (protocol.Me, error) {
-	me := protocol.Me{ID: c.UserID, Team: protocol.Team{ID: c.TeamID, Role: string(c.Role)}}
+	me := protocol.Me{ID: c.UserID, Team: teamOf(c.TeamID, "", c.Role)}
 	err := s.DB.QueryRow(ctx, `SELECT u.login, u.name, u.email, t.name FROM users u, teams t WHERE u.id = $1 AND t.id = $2`,
 		c.UserID, c.TeamID).Scan(&me.Login, &me.Name, &me.Email, &me.Team.Name)
 	return me, err
@@ -100,11 +124,11 @@ func (s *Service) SignOut(ctx context.Context, secret string) error {
 	})
 }
 
-func grant(ctx context.Context, tx pgx.Tx, kind GrantKind, userID string, lifetime time.Duration) (string, error) {
+func grant(ctx context.Context, tx pgx.Tx, kind GrantKind, userID, name string, lifetime time.Duration) (string, error) {
 	secret := token.Opaque("berth_" + string(kind) + "_")
 	_, err := tx.Exec(ctx, `
 		WITH swept AS (DELETE FROM grants WHERE user_id = $3 AND expires_at < now())
-		INSERT INTO grants (kind, hash, user_id, expires_at) VALUES ($1, $2, $3, now() + $4)`,
-		kind, token.Hash(secret), userID, lifetime)
+		INSERT INTO grants (kind, hash, user_id, expires_at, name) VALUES ($1, $2, $3, now() + $4, $5)`,
+		kind, token.Hash(secret), userID, lifetime, name)
 	return secret, err
 }

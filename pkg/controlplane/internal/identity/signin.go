@@ -11,7 +11,6 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/berth/berth/pkg/controlplane/internal/access"
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
 	"github.com/berth/berth/pkg/controlplane/internal/github"
@@ -41,8 +40,9 @@ func (s *Service) NewClaim(ctx context.Context) (string, error) {
 }
 
 // SignIn completes a sign-in with GitHub and returns the new session's secret.
-// claim is the secret of the link that the visitor came by, if any.
-func (s *Service) SignIn(ctx context.Context, code, claim string) (session string, err error) {
+// claim is the secret of the link that the visitor came by, if any. device
+// names the session in its user's list.
+func (s *Service) SignIn(ctx context.Context, code, claim, device string) (session string, err error) {
 	account, err := s.GitHub.Exchange(ctx, code)
 	if err != nil {
 		return "", err
@@ -55,7 +55,7 @@ func (s *Service) SignIn(ctx context.Context, code, claim string) (session strin
 	listed, listErr := s.listed(ctx, account)
 
 	err = pgx.BeginFunc(ctx, s.DB, func(tx pgx.Tx) error {
-		founder, err := isFounder(ctx, tx, p, claim)
+		founder, claimed, err := isFounder(ctx, tx, p, claim)
 		if err != nil {
 			return err
 		}
@@ -68,13 +68,13 @@ func (s *Service) SignIn(ctx context.Context, code, claim string) (session strin
 			}
 		}
 		var userID string
-		if userID, session, err = startSession(ctx, tx, p, founder); err != nil {
+		if userID, session, err = startSession(ctx, tx, p, founder, claimed, device); err != nil {
 			return err
 		}
 		return s.SignedIn(ctx, tx, userID, account)
 	})
 	if fault.Is(err, fault.Forbidden) {
-		err = errors.Join(err, s.recordRefusal(ctx, p))
+		err = errors.Join(err, audit.Record(ctx, s.DB, audit.Entry{Action: "user.sign_in", Refused: true, Subject: p.login}))
 	}
 	return session, err
 }
@@ -87,21 +87,21 @@ func (s *Service) listed(ctx context.Context, account *github.Account) (bool, er
 }
 
 // isFounder spends the claim if it is good, and every other claim with it.
-func isFounder(ctx context.Context, tx pgx.Tx, p person, claim string) (founder bool, err error) {
+func isFounder(ctx context.Context, tx pgx.Tx, p person, claim string) (founder, claimed bool, err error) {
 	if claim != "" {
 		if _, err := tx.Exec(ctx, `LOCK links IN SHARE ROW EXCLUSIVE MODE`); err != nil {
-			return false, err
+			return false, false, err
 		}
 		tag, err := tx.Exec(ctx, `
 			DELETE FROM links WHERE purpose = 'claim'
 			AND EXISTS (SELECT FROM links WHERE purpose = 'claim' AND hash = $1 AND expires_at > now())`, token.Hash(claim))
 		if err != nil || tag.RowsAffected() > 0 {
-			return err == nil, err
+			return err == nil, err == nil, err
 		}
 	}
 	err = tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM users WHERE founder AND issuer = $1 AND subject = $2)`,
 		p.issuer, p.subject).Scan(&founder)
-	return founder, err
+	return founder, false, err
 }
 
 func requireTeam(ctx context.Context, tx pgx.Tx) error {
@@ -112,47 +112,41 @@ func requireTeam(ctx context.Context, tx pgx.Tx) error {
 	return fault.New(fault.Forbidden, "This Berth has no owner yet. Open the link that the control plane printed when it started; restart it for a new one.")
 }
 
-func (s *Service) recordRefusal(ctx context.Context, p person) error {
-	var teamID string
-	err := s.DB.QueryRow(ctx, `SELECT coalesce((SELECT id::text FROM teams ORDER BY created_at LIMIT 1), '')`).Scan(&teamID)
-	if err != nil {
-		return err
-	}
-	return audit.Record(ctx, s.DB, audit.Entry{TeamID: teamID, Action: "user.sign_in", Refused: true, Subject: p.login})
-}
-
-func startSession(ctx context.Context, tx pgx.Tx, p person, founder bool) (userID, session string, err error) {
-	userID, teamID, err := admit(ctx, tx, p, founder)
+func startSession(ctx context.Context, tx pgx.Tx, p person, founder, claimed bool, device string) (userID, session string, err error) {
+	userID, teamID, err := admit(ctx, tx, p, founder, claimed)
 	if err == nil {
 		err = audit.Record(ctx, tx, audit.Entry{TeamID: teamID, UserID: userID, Action: "user.sign_in", Subject: p.login})
 	}
 	if err == nil {
-		session, err = grant(ctx, tx, Session, userID, SessionLifetime)
+		session, err = grant(ctx, tx, Session, userID, printable(device), SessionLifetime)
 	}
 	return userID, session, err
 }
 
-// admit creates or updates the user and makes them a member of the first team,
-// which a founder creates if need be, and owns.
-func admit(ctx context.Context, tx pgx.Tx, p person, founder bool) (userID, teamID string, err error) {
+func saveUser(ctx context.Context, tx pgx.Tx, p person, founder bool) (id string, isNew bool, err error) {
 	err = tx.QueryRow(ctx, `
 		INSERT INTO users (issuer, subject, login, name, email, founder) VALUES ($1, $2, $3, $4, $5, $6)
 		ON CONFLICT (issuer, subject) DO UPDATE SET login = $3, name = $4, email = $5, founder = $6
-		RETURNING id`, p.issuer, p.subject, p.login, p.name, p.email, founder).Scan(&userID)
-	if err != nil {
-		return "", "", err
+		RETURNING id, created_at = now()`, p.issuer, p.subject, p.login, p.name, p.email, founder).Scan(&id, &isNew)
+	return id, isNew, err
+}
+
+// admit creates or updates the user, and returns their default team. A new user joins the first
+// team, and one who has just claimed the installation owns it. Signing in again changes no role,
+// and brings nobody back who was removed: if they have no team left, they get one of their own.
+func admit(ctx context.Context, tx pgx.Tx, p person, founder, claimed bool) (userID, teamID string, err error) {
+	userID, isNew, err := saveUser(ctx, tx, p, founder)
+	if err == nil && (isNew || claimed) {
+		_, err = tx.Exec(ctx, `
+			INSERT INTO members (user_id, team_id, role) SELECT $1, id, CASE WHEN $2 THEN 'owner' ELSE 'member' END FROM teams ORDER BY created_at LIMIT 1
+			ON CONFLICT (user_id, team_id) DO UPDATE SET role = excluded.role`, userID, claimed)
 	}
-	role := access.Member
-	if founder {
-		role = access.Owner
-		if _, err := tx.Exec(ctx, `INSERT INTO teams (name) SELECT $1 WHERE NOT EXISTS (SELECT FROM teams)`, p.login); err != nil {
-			return "", "", err
-		}
+	if err == nil {
+		err = tx.QueryRow(ctx, `SELECT team_id FROM members WHERE user_id = $1 ORDER BY created_at LIMIT 1`, userID).Scan(&teamID)
 	}
-	err = tx.QueryRow(ctx, `
-		INSERT INTO members (user_id, team_id, role) SELECT $1, id, $2 FROM teams ORDER BY created_at LIMIT 1
-		ON CONFLICT (user_id, team_id) DO UPDATE SET role = CASE WHEN $3 THEN excluded.role ELSE members.role END
-		RETURNING team_id`, userID, role, founder).Scan(&teamID)
+	if errors.Is(err, pgx.ErrNoRows) {
+		teamID, err = foundTeam(ctx, tx, userID, p.login)
+	}
 	return userID, teamID, err
 }
 

@@ -184,3 +184,9 @@ func freePort(preferred string) (string, error) {
 	_, port, err := net.SplitHostPort(listener.Addr().String())
 	return port, err
 }
+
+// EmbeddedURL returns the address of the server that another process runs in dir.
+func EmbeddedURL(dir string) (string, error) {
+	address, err := os.ReadFile(filepath.Join(dir, "url"))
+	return strings.TrimSpace(string(address)), err
+}

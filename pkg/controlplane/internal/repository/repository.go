@@ -37,6 +37,12 @@ const (
 	tokenPlace         = "github token"
 )
 
+// SealedTables are this package's.
+var SealedTables = []keyring.Table{
+	{Name: "github_authorizations", Place: `'` + authorizationPlace + `', user_id::text`},
+	{Name: "github_tokens", Place: `'` + tokenPlace + `', user_id::text, repository`},
+}
+
 // Service is users' access to repositories.
 type Service struct {
 	DB     *pgxpool.Pool

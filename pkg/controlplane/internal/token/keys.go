@@ -9,6 +9,7 @@ import (
 	"encoding/base64"
 	"fmt"
 	"math/big"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
@@ -17,65 +18,114 @@ import (
 )
 
 const (
-	keyBits  = 2048
-	keyPlace = "signing key"
+	keyBits         = 2048
+	keyPlace        = "signing key"
+	refreshInterval = 500 * time.Millisecond
+	// overlap outlasts every token but a preview's cookie, which its browser replaces unasked.
+	overlap = 11 * time.Minute
 )
+
+// SealedTables are this package's.
+var SealedTables = []keyring.Table{{Name: "signing_keys", Place: `'` + keyPlace + `', kid`}}
 
 type signingKey struct {
 	id      string
 	private *rsa.PrivateKey
+	// signs is false while a key is too new for every replica to know it.
+	signs bool
 }
 
 // Open returns a signer with the database's keys, making the first if there is none.
+// It follows their rotation until ctx ends.
 func Open(ctx context.Context, db *pgxpool.Pool, ring *keyring.Ring, issuer string) (*Signer, error) {
-	keys, err := loadKeys(ctx, db, ring)
-	if err == nil && len(keys) == 0 {
-		if err = addFirstKey(ctx, db, ring); err == nil {
-			keys, err = loadKeys(ctx, db, ring)
+	s := &Signer{issuer: issuer}
+	s.keys.Store(new([]signingKey))
+	err := s.refresh(ctx, db, ring)
+	if err == nil && len(*s.keys.Load()) == 0 {
+		// The key of whichever replica comes first is kept.
+		if _, err = addKey(ctx, db, ring, `NOT EXISTS (SELECT FROM signing_keys)`); err == nil {
+			err = s.refresh(ctx, db, ring)
 		}
 	}
 	if err != nil {
 		return nil, fmt.Errorf("signing keys: %w", err)
 	}
-	return &Signer{issuer: issuer, keys: keys}, nil
+	go func() {
+		for tick := time.Tick(refreshInterval); ctx.Err() == nil; <-tick {
+			_ = s.refresh(ctx, db, ring) // while the database is away, the keys stay as they are
+		}
+	}()
+	return s, nil
 }
 
-func loadKeys(ctx context.Context, db *pgxpool.Pool, ring *keyring.Ring) ([]signingKey, error) {
-	rows, _ := db.Query(ctx, `SELECT kid, key_id, sealed FROM signing_keys ORDER BY created_at DESC`)
-	return pgx.CollectRows(rows, func(row pgx.CollectableRow) (k signingKey, err error) {
+func (s *Signer) refresh(ctx context.Context, db *pgxpool.Pool, ring *keyring.Ring) error {
+	ctx, cancel := context.WithTimeout(ctx, 10*refreshInterval)
+	defer cancel()
+	rows, _ := db.Query(ctx, `
+		SELECT kid, key_id, sealed, created_at < now() - $1::interval FROM signing_keys k
+		WHERE NOT EXISTS (SELECT FROM signing_keys newer WHERE newer.created_at > k.created_at AND newer.created_at < now() - $2::interval)
+		ORDER BY created_at DESC`, 2*refreshInterval, overlap)
+	keys, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (k signingKey, err error) {
 		var sealed keyring.Sealed
-		if err := row.Scan(&k.id, &sealed.KeyID, &sealed.Box); err != nil {
+		if err := row.Scan(&k.id, &sealed.KeyID, &sealed.Box, &k.signs); err != nil {
 			return k, err
+		}
+		if k.private = s.find(k.id); k.private != nil {
+			return k, nil
 		}
 		der, err := ring.Unseal(ctx, sealed, keyPlace, k.id)
-		if err != nil {
-			return k, err
+		if err == nil {
+			k.private, err = x509.ParsePKCS1PrivateKey(der)
 		}
-		k.private, err = x509.ParsePKCS1PrivateKey(der)
 		return k, err
 	})
+	if err == nil && len(keys) > 0 {
+		keys[len(keys)-1].signs = true
+		s.keys.Store(&keys)
+	}
+	return err
 }
 
-// addFirstKey keeps the key of whichever replica comes first.
-func addFirstKey(ctx context.Context, db *pgxpool.Pool, ring *keyring.Ring) error {
+func (s *Signer) find(id any) *rsa.PrivateKey {
+	for _, k := range *s.keys.Load() {
+		if id == k.id {
+			return k.private
+		}
+	}
+	return nil
+}
+
+func addKey(ctx context.Context, db *pgxpool.Pool, ring *keyring.Ring, condition string) (id string, err error) {
 	private, err := rsa.GenerateKey(rand.Reader, keyBits)
 	if err != nil {
-		return err
+		return "", err
 	}
-	id := publish(&private.PublicKey).ID
+	id = publish(&private.PublicKey).ID
 	sealed, err := ring.Seal(ctx, db, x509.MarshalPKCS1PrivateKey(private), keyPlace, id)
 	if err != nil {
-		return err
+		return "", err
 	}
-	return pgx.BeginFunc(ctx, db, func(tx pgx.Tx) error {
+	return id, pgx.BeginFunc(ctx, db, func(tx pgx.Tx) error {
 		if _, err := tx.Exec(ctx, `LOCK signing_keys IN SHARE ROW EXCLUSIVE MODE`); err != nil {
 			return err
 		}
-		_, err := tx.Exec(ctx, `
-			INSERT INTO signing_keys (kid, key_id, sealed)
-			SELECT $1, $2, $3 WHERE NOT EXISTS (SELECT FROM signing_keys)`, id, sealed.KeyID, sealed.Box)
+		_, err := tx.Exec(ctx, `INSERT INTO signing_keys (kid, key_id, sealed) SELECT $1, $2, $3 WHERE `+condition, id, sealed.KeyID, sealed.Box)
 		return err
 	})
+}
+
+// Rotate adds a key, and returns once every replica signs with it. With revoke, the earlier ones end then.
+func Rotate(ctx context.Context, db *pgxpool.Pool, ring *keyring.Ring, revoke bool) (string, error) {
+	id, err := addKey(ctx, db, ring, `true`)
+	if err != nil {
+		return "", err
+	}
+	time.Sleep(3 * refreshInterval)
+	_, err = db.Exec(ctx, `
+		DELETE FROM signing_keys k WHERE EXISTS (
+			SELECT FROM signing_keys newer WHERE newer.created_at > k.created_at AND ($1 OR newer.created_at < now() - $2::interval))`, revoke, overlap)
+	time.Sleep(2 * refreshInterval)
+	return id, err
 }
 
 // JWKS is the public keys (RFC 7517).
@@ -96,7 +146,7 @@ type JWK struct {
 // JWKS returns the keys that check this signer's tokens.
 func (s *Signer) JWKS() JWKS {
 	var set JWKS
-	for _, k := range s.keys {
+	for _, k := range *s.keys.Load() {
 		set.Keys = append(set.Keys, publish(&k.private.PublicKey))
 	}
 	return set

@@ -8,6 +8,8 @@ package token
 import (
 	"crypto/rand"
 	"errors"
+	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -34,7 +36,7 @@ var (
 // Signer signs and checks JWTs.
 type Signer struct {
 	issuer string
-	keys   []signingKey // newest first; that one signs
+	keys   atomic.Pointer[[]signingKey] // newest first
 }
 
 // Sign completes claims, which name the subject and workspace, and signs them.
@@ -46,8 +48,10 @@ func (s *Signer) Sign(kind Kind, claims *protocol.Claims) (string, error) {
 	claims.ExpiresAt = jwt.NewNumericDate(now.Add(kind.Lifetime))
 	claims.ID = rand.Text()
 	t := jwt.NewWithClaims(jwt.SigningMethodRS256, claims)
-	t.Header["kid"] = s.keys[0].id
-	return t.SignedString(s.keys[0].private)
+	keys := *s.keys.Load()
+	key := keys[slices.IndexFunc(keys, func(k signingKey) bool { return k.signs })]
+	t.Header["kid"] = key.id
+	return t.SignedString(key.private)
 }
 
 // Verify returns the claims of a live token of that kind.
@@ -57,21 +61,24 @@ func (s *Signer) Verify(kind Kind, text string) (*protocol.Claims, error) {
 		jwt.WithValidMethods([]string{jwt.SigningMethodRS256.Alg()}),
 		jwt.WithIssuer(s.issuer), jwt.WithAudience(kind.Audience), jwt.WithExpirationRequired())
 	switch {
-	case errors.Is(err, jwt.ErrTokenExpired):
-		return nil, fault.New(fault.Unauthenticated, "The token has expired. Ask for a new one.")
+	// An agent must hear 401 for a token whose key has been retired, even from an address that is locked out.
+	case errors.Is(err, jwt.ErrTokenExpired), errors.Is(err, errUnknownKey), errors.Is(err, jwt.ErrTokenInvalidIssuer):
+		return nil, fault.Lapsed("The token has expired, or its key has. Ask for a new one.")
+	case text == "":
+		return nil, fault.Lapsed("This needs a " + kind.Audience + " token.")
 	case err != nil:
 		return nil, fault.New(fault.Unauthenticated, "This needs a valid %s token.", kind.Audience)
 	}
 	return &claims, nil
 }
 
+var errUnknownKey = errors.New("unknown key")
+
 func (s *Signer) publicKey(t *jwt.Token) (any, error) {
-	for _, k := range s.keys {
-		if t.Header["kid"] == k.id {
-			return &k.private.PublicKey, nil
-		}
+	if key := s.find(t.Header["kid"]); key != nil {
+		return &key.PublicKey, nil
 	}
-	return nil, errors.New("unknown key")
+	return nil, errUnknownKey
 }
 
 func init() {

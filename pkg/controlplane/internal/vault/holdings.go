@@ -7,6 +7,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/berth/berth/pkg/controlplane/internal/audit"
 	"github.com/berth/berth/pkg/protocol"
 )
 
@@ -76,6 +77,7 @@ func (v *Vault) Reveal(ctx context.Context, userID, kind, name string) (string, 
 	if err != nil || len(found) == 0 {
 		return "", err
 	}
+	v.Tally.Note(ctx, audit.Entry{UserID: userID, Action: "credential.read", Subject: name})
 	c, err := v.open(ctx, found[0])
 	return c.Value, err
 }

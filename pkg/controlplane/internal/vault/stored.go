@@ -38,6 +38,9 @@ type contents struct {
 // database could rebind a secret, or make it a variable.
 func (s stored) place() []string { return []string{"credential", s.UserID, s.Name, s.Kind, s.Terms} }
 
+// SealedTables are this package's.
+var SealedTables = []keyring.Table{{Name: "credentials", Place: `'credential', user_id::text, name, kind, terms`}}
+
 func (s stored) terms() (t terms) {
 	_ = json.Unmarshal([]byte(s.Terms), &t) // if it was altered, the value does not open
 	return t

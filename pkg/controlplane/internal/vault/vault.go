@@ -27,8 +27,9 @@ const maxCredentials = 200 // for one user
 
 // Vault is the store of credentials.
 type Vault struct {
-	DB   *pgxpool.Pool
-	Ring *keyring.Ring
+	DB    *pgxpool.Pool
+	Ring  *keyring.Ring
+	Tally *audit.Tally
 	// HTTP reaches the addresses that users give.
 	HTTP *http.Client
 	// Shared is the secrets that the operator gives everyone.

@@ -85,7 +85,7 @@ func enrol(ctx context.Context, tx pgx.Tx, r *row, hash, key []byte) (nodeID str
 	case redeemedFor != nil && bytes.Equal(key, liveKey):
 		return *liveID, nil
 	case redeemedFor != nil || liveID != nil && !fromEarlierStart || r.Status != protocol.StatusProvisioning:
-		return "", errBadBootstrap
+		return "", fault.Lapsed(errBadBootstrap.Message) // the token was real
 	case liveID != nil: // it was kept through a stop that failed, in case its machine came back
 		if _, err := tx.Exec(ctx, `UPDATE nodes SET revoked_at = now() WHERE id = $1`, liveID); err != nil {
 			return "", err

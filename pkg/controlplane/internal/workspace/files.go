@@ -41,7 +41,7 @@ func (s *Service) Files(ctx context.Context, c access.Caller, id, path string) (
 	var dir protocol.Directory
 	r, err := fileRequest(id, http.MethodGet, protocol.AgentPathFiles, path)
 	if err == nil {
-		err = s.callAgent(ctx, c, r, &dir)
+		err = s.callAgent(ctx, c, access.UseWorkspace, r, &dir)
 	}
 	if err == nil && (dir.Entries == nil || len(dir.Entries) > protocol.MaxDirectoryEntries) {
 		err = relay.ErrBadReply
@@ -79,7 +79,7 @@ func (s *Service) Upload(ctx context.Context, c access.Caller, id string, u Uplo
 		return done, fault.New(fault.TooLarge, "An upload has at most 2 GiB. Use scp or rsync for more.")
 	}
 	r.Target, r.Upload, r.Size = r.Target+"&ifExists="+u.IfExists, u.Content, u.Size
-	p, err := s.passFor(ctx, c, id)
+	p, err := s.passFor(ctx, c, access.UseWorkspace, id)
 	if err == nil {
 		err = audit.Record(ctx, s.DB, p.workspace.entry(c, "file.upload"))
 	}
@@ -98,7 +98,7 @@ func (s *Service) Upload(ctx context.Context, c access.Caller, id string, u Uplo
 
 // Diff returns the checkout's changes since its last commit.
 func (s *Service) Diff(ctx context.Context, c access.Caller, id string) (diff protocol.Diff, err error) {
-	err = s.callAgent(ctx, c, relay.Request{WorkspaceID: id, Method: http.MethodGet, Target: protocol.AgentPathDiff, Limit: maxListing}, &diff)
+	err = s.callAgent(ctx, c, access.WatchWorkspace, relay.Request{WorkspaceID: id, Method: http.MethodGet, Target: protocol.AgentPathDiff, Limit: maxListing}, &diff)
 	return diff, err
 }
 

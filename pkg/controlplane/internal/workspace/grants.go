@@ -21,7 +21,7 @@ import (
 
 // Change alters what a workspace is given and may reach.
 func (s *Service) Change(ctx context.Context, c access.Caller, id string, in protocol.WorkspaceChange) (protocol.Workspace, error) {
-	if _, err := s.find(ctx, c, access.UseWorkspace, id); err != nil {
+	if _, err := s.find(ctx, c, access.ChangeWorkspace, id); err != nil {
 		return protocol.Workspace{}, err
 	}
 	if err := s.checkGrants(ctx, c, in); err != nil {

@@ -36,13 +36,14 @@ type storedNode struct {
 var (
 	errRevoked      = fault.New(fault.NodeRevoked, "This machine's identity was revoked: its workspace has been stopped or deleted.")
 	errSuspended    = fault.New(fault.Conflict, "This machine's workspace is not running.")
-	errBadChallenge = fault.New(fault.Unauthenticated, "The challenge is spent or expired, or the signature does not match. Ask for a new one.")
+	errBadChallenge = fault.Lapsed("The challenge is spent or expired, or the signature does not match. Ask for a new one.")
 )
 
 func liveNode(ctx context.Context, q postgres.Querier, id string) (n storedNode, err error) {
 	var live bool
 	err = q.QueryRow(ctx, `
 		SELECT n.id, w.id, public_key, renewals, w.status IN ('provisioning', 'running')
+		       AND EXISTS (SELECT FROM members WHERE user_id = w.owner_id AND team_id = w.team_id)
 		FROM nodes n JOIN workspaces w ON w.id = n.workspace_id WHERE n.id = $1 AND revoked_at IS NULL`,
 		postgres.ID(id)).Scan(&n.ID, &n.WorkspaceID, &n.key, &n.renewals, &live)
 	if errors.Is(err, pgx.ErrNoRows) {

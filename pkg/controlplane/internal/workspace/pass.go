@@ -5,7 +5,6 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"time"
 
 	"github.com/berth/berth/pkg/controlplane/internal/access"
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
@@ -15,13 +14,12 @@ import (
 	"github.com/berth/berth/pkg/protocol"
 )
 
-// recheckInterval is how soon after its right is withdrawn a connection closes.
-const recheckInterval = time.Second
-
 // Pass is a token that has been checked.
 type Pass struct {
 	workspace *row
 	caller    access.Caller
+	// action is what it lets its holder do.
+	action access.Action
 	// token is for the agent, if the one that was checked will do.
 	token string
 	port  int
@@ -31,7 +29,7 @@ func (s *Service) sign(kind token.Kind, c access.Caller, r *row, port int) (stri
 	if !r.isLive() {
 		return "", fault.New(fault.Conflict, "The workspace is %s. Start it first.", r.Status)
 	}
-	claims := protocol.Claims{Workspace: r.ID, Grant: c.GrantID, Port: port}
+	claims := protocol.Claims{Workspace: r.ID, Grant: c.GrantID, Port: port, ReadOnly: c.Check(access.UseWorkspace, r.resource()) != nil}
 	claims.Subject = c.UserID
 	return s.Signer.Sign(kind, &claims)
 }
@@ -61,30 +59,26 @@ func (s *Service) admit(ctx context.Context, kind token.Kind, id string, port in
 	if err != nil {
 		return nil, err
 	}
-	if err := c.Check(access.UseWorkspace, r.resource()); err != nil {
-		return nil, err
+	p := &Pass{workspace: r, caller: c, action: access.UseWorkspace, port: port}
+	if claims.ReadOnly && kind == token.Terminal {
+		p.action = access.WatchWorkspace
 	}
-	return &Pass{workspace: r, caller: c, port: port}, nil
+	return p, c.Check(p.action, r.resource())
+}
+
+func (p *Pass) mustDrive() error {
+	if p.action != access.UseWorkspace {
+		return fault.New(fault.Forbidden, "You may only watch the terminals that are open in this workspace.")
+	}
+	return nil
 }
 
 // Watch returns a context that also ends when the right behind the pass does.
 func (s *Service) Watch(ctx context.Context, p *Pass) (context.Context, context.CancelFunc) {
-	ctx, cancel := context.WithCancel(ctx)
-	go func() {
-		defer cancel()
-		for tick := time.Tick(recheckInterval); ; {
-			select {
-			case <-ctx.Done():
-				return
-			case <-tick:
-			}
-			// A database that is away ends nothing: shells outlive an outage.
-			if _, err := s.Identity.Resume(ctx, p.caller.GrantID, p.caller.TeamID); err != nil && !fault.Transient(err) {
-				return
-			}
-		}
-	}()
-	return ctx, cancel
+	return s.Identity.Watch(ctx, p.caller, func(ctx context.Context, c access.Caller) error {
+		_, err := s.find(ctx, c, p.action, p.workspace.ID)
+		return err
+	})
 }
 
 // closeOnLoss closes a stream when ctx ends, or the right behind the pass does.
@@ -108,18 +102,18 @@ func (s *Service) openSocket(ctx context.Context, p *Pass, action, target string
 }
 
 // passFor makes a pass for a caller who is at hand.
-func (s *Service) passFor(ctx context.Context, c access.Caller, id string) (*Pass, error) {
-	r, err := s.find(ctx, c, access.UseWorkspace, id)
+func (s *Service) passFor(ctx context.Context, c access.Caller, a access.Action, id string) (*Pass, error) {
+	r, err := s.find(ctx, c, a, id)
 	if err != nil {
 		return nil, err
 	}
 	text, err := s.sign(token.Terminal, c, r, 0)
-	return &Pass{workspace: r, caller: c, token: text}, err
+	return &Pass{workspace: r, caller: c, action: a, token: text}, err
 }
 
 // callAgent makes a request to an agent in the caller's name.
-func (s *Service) callAgent(ctx context.Context, c access.Caller, r relay.Request, out any) error {
-	p, err := s.passFor(ctx, c, r.WorkspaceID)
+func (s *Service) callAgent(ctx context.Context, c access.Caller, a access.Action, r relay.Request, out any) error {
+	p, err := s.passFor(ctx, c, a, r.WorkspaceID)
 	if err != nil {
 		return err
 	}
@@ -129,7 +123,7 @@ func (s *Service) callAgent(ctx context.Context, c access.Caller, r relay.Reques
 
 // streamFromAgent is callAgent for a long reply, and is audited. ctx must end once it has been read.
 func (s *Service) streamFromAgent(ctx context.Context, c access.Caller, action string, r relay.Request) (io.ReadCloser, int64, error) {
-	p, err := s.passFor(ctx, c, r.WorkspaceID)
+	p, err := s.passFor(ctx, c, access.UseWorkspace, r.WorkspaceID)
 	if err == nil {
 		err = audit.Record(ctx, s.DB, p.workspace.entry(c, action))
 	}

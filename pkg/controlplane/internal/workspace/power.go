@@ -60,7 +60,11 @@ func (s *Service) cutOff(r *row) {
 
 // Start gives a stopped or failed workspace a machine again.
 func (s *Service) Start(ctx context.Context, c access.Caller, id string) (protocol.Workspace, error) {
-	if _, err := s.find(ctx, c, access.StartWorkspace, id); err != nil {
+	before, err := s.find(ctx, c, access.StartWorkspace, id)
+	if err == nil {
+		err = s.checkBudget(ctx, before)
+	}
+	if err != nil {
 		return protocol.Workspace{}, err
 	}
 	var command string
@@ -125,7 +129,7 @@ func (s *Service) viewWithCommand(c access.Caller, r *row, command string, err e
 
 // Work names what is uncommitted or unpushed in a workspace: now, or when it stopped.
 func (s *Service) Work(ctx context.Context, c access.Caller, id string) (protocol.Work, error) {
-	r, err := s.find(ctx, c, access.UseWorkspace, id)
+	r, err := s.find(ctx, c, access.WatchWorkspace, id)
 	if err != nil {
 		return protocol.Work{}, err
 	}
@@ -155,7 +159,7 @@ func (s *Service) askForWork(ctx context.Context, r *row) *protocol.Work {
 
 // ask puts a question of Berth's own to an agent.
 func (s *Service) ask(ctx context.Context, r *row, path string, out any) error {
-	text, err := s.sign(token.Terminal, access.Caller{UserID: r.OwnerID}, r, 0)
+	text, err := s.sign(token.Terminal, access.Caller{UserID: r.OwnerID}, r, 0) // with no role, it can only watch
 	if err != nil {
 		return err
 	}

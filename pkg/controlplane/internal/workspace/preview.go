@@ -48,7 +48,7 @@ func (s *Service) PreviewOrigin(p Preview) string {
 // Ports lists those that the workspace's programs listen on.
 func (s *Service) Ports(ctx context.Context, c access.Caller, id string) ([]protocol.Port, error) {
 	var list protocol.List[protocol.Port]
-	if err := s.callAgent(ctx, c, relay.Request{WorkspaceID: id, Method: http.MethodGet, Target: protocol.AgentPathPorts}, &list); err != nil {
+	if err := s.callAgent(ctx, c, access.UseWorkspace, relay.Request{WorkspaceID: id, Method: http.MethodGet, Target: protocol.AgentPathPorts}, &list); err != nil {
 		return nil, err
 	}
 	for i, p := range list.Items {
@@ -66,6 +66,12 @@ func (s *Service) Ports(ctx context.Context, c access.Caller, id string) ([]prot
 func (s *Service) PreviewLink(ctx context.Context, c access.Caller, p Preview) (string, error) {
 	if s.PreviewDomain == "" {
 		return "", fault.New(fault.NotFound, "Previews need a domain. The operator must set BERTH_WORKSPACE_DOMAIN.")
+	}
+	// A browser that follows a link names no team.
+	if r, err := load(ctx, s.DB, p.WorkspaceID, ""); err == nil {
+		if there, err := s.Identity.Resume(ctx, c.GrantID, r.TeamID); err == nil {
+			c = there
+		}
 	}
 	r, err := s.find(ctx, c, access.UseWorkspace, p.WorkspaceID)
 	if err != nil {

@@ -10,6 +10,7 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
 	"github.com/berth/berth/pkg/controlplane/internal/postgres"
+	"github.com/berth/berth/pkg/controlplane/internal/share"
 	"github.com/berth/berth/pkg/protocol"
 )
 
@@ -28,6 +29,7 @@ type row struct {
 	Agents             []string
 	Dotfiles           string
 	CreatedAt          time.Time
+	Shares             map[string]string
 	Cost               float64
 
 	OwnerLogin string
@@ -63,7 +65,7 @@ type row struct {
 }
 
 func (r *row) resource() access.Resource {
-	return access.Resource{TeamID: r.TeamID, OwnerID: r.OwnerID}
+	return access.Resource{TeamID: r.TeamID, OwnerID: r.OwnerID, Shares: r.Shares}
 }
 
 func (r *row) entry(c access.Caller, action string) audit.Entry {
@@ -75,7 +77,7 @@ var errNoSuch = fault.New(fault.NotFound, "There is no such workspace. It may ha
 // query returns the workspaces, other than deleted ones, that meet a condition.
 func query(ctx context.Context, q postgres.Querier, condition string, args ...any) ([]*row, error) {
 	rows, _ := q.Query(ctx, `
-		SELECT w.*, u.login AS owner_login, u.name AS owner_name, u.email AS owner_email,
+		SELECT w.*, u.login AS owner_login, u.name AS owner_name, u.email AS owner_email, `+share.Column("w")+`,
 		       (SELECT coalesce(sum(cost(c, '-infinity')), 0) FROM charges c WHERE c.workspace_id = w.id) AS cost
 		FROM workspaces w JOIN users u ON u.id = w.owner_id
 		WHERE w.deleted_at IS NULL AND `+condition, args...)

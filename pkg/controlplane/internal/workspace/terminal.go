@@ -28,13 +28,16 @@ var terminalIDPattern = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
 
 // TerminalToken mints the JWT that opens terminals in one of the caller's workspaces.
 func (s *Service) TerminalToken(ctx context.Context, c access.Caller, id string) (protocol.TerminalToken, error) {
-	r, err := s.find(ctx, c, access.UseWorkspace, id)
+	r, err := s.find(ctx, c, access.WatchWorkspace, id)
 	if err != nil {
 		return protocol.TerminalToken{}, err
 	}
 	expires := time.Now().Add(token.Terminal.Lifetime).Truncate(time.Second).UTC()
 	text, err := s.sign(token.Terminal, c, r, 0)
-	return protocol.TerminalToken{Token: text, ExpiresAt: expires, WorkspaceURL: s.origin("ws-"+r.ID, s.Domain) + "/workspaces/" + r.ID}, err
+	return protocol.TerminalToken{
+		Token: text, ExpiresAt: expires, WorkspaceURL: s.origin("ws-"+r.ID, s.Domain) + "/workspaces/" + r.ID,
+		ReadOnly: c.Check(access.UseWorkspace, r.resource()) != nil,
+	}, err
 }
 
 // origin is the public URL, with label.domain as its host if there is a domain.
@@ -50,6 +53,9 @@ func (s *Service) origin(label, domain string) string {
 // OpenShell connects to the agent's terminal WebSocket.
 func (s *Service) OpenShell(ctx context.Context, p *Pass, query url.Values) (net.Conn, error) {
 	query, err := shellQuery(query)
+	if err == nil && !query.Has("terminal") {
+		err = p.mustDrive()
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -58,6 +64,9 @@ func (s *Service) OpenShell(ctx context.Context, p *Pass, query url.Values) (net
 
 // OpenSSH connects to the agent's SSH server.
 func (s *Service) OpenSSH(ctx context.Context, p *Pass) (net.Conn, error) {
+	if err := p.mustDrive(); err != nil {
+		return nil, err
+	}
 	return s.openSocket(ctx, p, "ssh.open", protocol.AgentPathSSH)
 }
 
@@ -86,7 +95,7 @@ var errNoTerminal = fault.New(fault.NotFound, "There is no such terminal.")
 // Terminals lists the shells that the workspace's agent keeps.
 func (s *Service) Terminals(ctx context.Context, c access.Caller, id string) ([]protocol.Terminal, error) {
 	var list protocol.List[protocol.Terminal]
-	if err := s.callAgent(ctx, c, relay.Request{WorkspaceID: id, Method: http.MethodGet, Target: protocol.AgentPathTerminals}, &list); err != nil {
+	if err := s.callAgent(ctx, c, access.WatchWorkspace, relay.Request{WorkspaceID: id, Method: http.MethodGet, Target: protocol.AgentPathTerminals}, &list); err != nil {
 		return nil, err
 	}
 	for i, t := range list.Items {
@@ -115,5 +124,5 @@ func (s *Service) callTerminal(ctx context.Context, c access.Caller, terminalID 
 		return errNoTerminal
 	}
 	r.Target = protocol.AgentPathTerminals + "/" + terminalID
-	return s.callAgent(ctx, c, r, nil)
+	return s.callAgent(ctx, c, access.UseWorkspace, r, nil)
 }

@@ -110,7 +110,7 @@ func (s *Service) plan(ctx context.Context, c access.Caller, in protocol.Workspa
 		return nil, err
 	}
 	m, err := s.machine(ctx, p, r)
-	if err != nil {
+	if err := cmp.Or(err, s.checkBudget(ctx, r)); err != nil {
 		return nil, err
 	}
 	offer, err := p.Plan(ctx, m)
@@ -241,8 +241,11 @@ func (s *Service) view(c access.Caller, r *row) protocol.Workspace {
 	if c.Check(access.ReadSpend, r.resource()) == nil {
 		w.Price, w.Cost = r.Price, r.Cost
 	}
-	if c.Check(access.UseWorkspace, r.resource()) == nil {
-		w.Steps, w.Credentials = slices.Concat(r.Steps, r.AgentSteps), r.Credentials
+	if w.Access = c.Level(access.WatchWorkspace, access.UseWorkspace, r.resource()); w.Access != protocol.AccessNone {
+		w.Steps = slices.Concat(r.Steps, r.AgentSteps)
+	}
+	if r.OwnerID == c.UserID {
+		w.Credentials = r.Credentials
 	}
 	return w
 }

@@ -55,19 +55,19 @@ type Server struct {
 // Serve answers requests on a tunnel until it closes.
 func (s *Server) Serve(tunnel net.Listener) error {
 	mux := http.NewServeMux()
-	mux.Handle("GET "+protocol.AgentPathShell, s.authorized(s.shell))
-	mux.Handle("GET "+protocol.AgentPathTerminals, s.authorized(s.listTerminals))
+	mux.Handle("GET "+protocol.AgentPathShell, s.forWatchers(s.shell))
+	mux.Handle("GET "+protocol.AgentPathTerminals, s.forWatchers(s.listTerminals))
 	mux.Handle("PATCH "+protocol.AgentPathTerminals+"/{id}", s.authorized(s.renameTerminal))
 	mux.Handle("DELETE "+protocol.AgentPathTerminals+"/{id}", s.authorized(s.deleteTerminal))
-	mux.Handle("GET "+protocol.AgentPathActivity, s.authorized(s.reportActivity))
-	mux.Handle("GET "+protocol.AgentPathWork, s.authorized(s.reportWork))
+	mux.Handle("GET "+protocol.AgentPathActivity, s.forWatchers(s.reportActivity))
+	mux.Handle("GET "+protocol.AgentPathWork, s.forWatchers(s.reportWork))
 	mux.Handle("GET "+protocol.AgentPathSSH, s.authorized(s.serveSSH))
 	mux.Handle("GET "+protocol.AgentPathPorts, s.authorized(s.listPorts))
 	mux.Handle("GET "+protocol.AgentPathPorts+"/{port}", s.authorized(s.openPort))
 	mux.Handle("GET "+protocol.AgentPathFiles, s.authorized(s.listFiles))
 	mux.Handle("GET "+protocol.AgentPathFile, s.authorized(s.readFile))
 	mux.Handle("PUT "+protocol.AgentPathFile, s.authorized(s.writeFile))
-	mux.Handle("GET "+protocol.AgentPathDiff, s.authorized(s.reportDiff))
+	mux.Handle("GET "+protocol.AgentPathDiff, s.forWatchers(s.reportDiff))
 	mux.Handle("POST "+protocol.AgentPathCommands, s.authorized(s.runCommand))
 	mux.Handle("POST "+protocol.AgentPathRefresh, s.public(s.refresh))
 	mux.Handle("/", s.public(func(http.ResponseWriter, *http.Request) error {
@@ -110,18 +110,33 @@ func (s *Server) public(serve route) http.Handler {
 	})
 }
 
+type readOnlyKey struct{}
+
+func isReadOnly(r *http.Request) bool { return r.Context().Value(readOnlyKey{}) != false }
+
 func (s *Server) authorized(serve route) http.Handler {
+	return s.forWatchers(func(w http.ResponseWriter, r *http.Request) error {
+		if isReadOnly(r) {
+			return errReadOnly
+		}
+		return serve(w, r)
+	})
+}
+
+// forWatchers takes a read-only token too.
+func (s *Server) forWatchers(serve route) http.Handler {
 	return s.public(func(w http.ResponseWriter, r *http.Request) error {
 		token, found := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
 		if !found {
 			return errBadToken
 		}
-		if err := s.Verifier.verify(r.Context(), token); err != nil {
+		readOnly, err := s.Verifier.verify(r.Context(), token)
+		if err != nil {
 			return err
 		}
 		s.serving.Add(1)
 		defer s.serving.Add(-1)
-		return serve(w, r)
+		return serve(w, r.WithContext(context.WithValue(r.Context(), readOnlyKey{}, readOnly)))
 	})
 }
 

@@ -34,6 +34,9 @@ func (s *Server) shell(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
+	if view.ReadOnly = isReadOnly(r); view.ReadOnly && query.Get("terminal") == "" {
+		return errReadOnly
+	}
 	if !websocket.IsWebSocketUpgrade(r) {
 		return invalid("Open this address as a WebSocket.")
 	}

@@ -150,6 +150,7 @@ func (s *socket) receive() *websocket.CloseError {
 			return nil //nolint:nilerr // the peer has gone, so there is nobody to refuse
 		case message.Len() > limit:
 			return &websocket.CloseError{Code: websocket.CloseMessageTooBig, Text: fmt.Sprintf("a message of this kind can hold %d bytes", limit)}
+		case kind == websocket.BinaryMessage && s.viewer.ReadOnly:
 		case kind == websocket.BinaryMessage:
 			s.typing.Store(true)
 			s.viewer.Type(message.Bytes())

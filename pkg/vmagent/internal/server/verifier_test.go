@@ -18,6 +18,7 @@ import (
 
 	"github.com/golang-jwt/jwt/v5"
 
+	"github.com/berth/berth/pkg/internal/jwks"
 	"github.com/berth/berth/pkg/protocol"
 )
 
@@ -151,7 +152,7 @@ func TestNoTokenPassesBeforeTheIssuerAndKeysAreKnown(t *testing.T) {
 	v := NewVerifier("this-workspace", newKeyServer().fetch)
 	token := sign(t, currentKey(), "current", goodClaims())
 	for _, learn := range []func(){func() { check(t, v.LoadKeys(t.Context())) }, func() { v.SetIssuer("") }, func() { v.SetIssuer(issuer) }} {
-		if v.verify(t.Context(), token) == nil {
+		if _, err := v.verify(t.Context(), token); err == nil {
 			t.Fatal("a token passed too early")
 		}
 		learn()
@@ -167,7 +168,7 @@ func TestJunkKeyIDsDoNotQueueAheadOfANewKey(t *testing.T) {
 		for i := range 30 {
 			token := sign(t, otherKey(), fmt.Sprint("junk", i), goodClaims())
 			junk.Go(func() {
-				if v.verify(t.Context(), token) == nil {
+				if _, err := v.verify(t.Context(), token); err == nil {
 					t.Error("a junk key id passed")
 				}
 			})
@@ -181,7 +182,7 @@ func TestJunkKeyIDsDoNotQueueAheadOfANewKey(t *testing.T) {
 
 		keys.publish(map[string]*rsa.PrivateKey{"new": otherKey()})
 		check(t, v.verify(t.Context(), sign(t, otherKey(), "new", goodClaims())))
-		if waited := time.Since(began); waited > fetchSpacing {
+		if waited := time.Since(began); waited > jwks.FetchSpacing {
 			t.Errorf("the new key waited %v", waited)
 		}
 		if junk.Wait(); keys.fetches > 3 {
@@ -205,8 +206,8 @@ func TestOldKeysAreNotTrustedForLong(t *testing.T) {
 			token := sign(t, currentKey(), "current", goodClaims())
 			keys.publish(test.published)
 			check(t, v.verify(t.Context(), token))
-			time.Sleep(keysMaxAge)
-			if err := v.verify(t.Context(), token); !errors.Is(err, test.want) {
+			time.Sleep(jwks.MaxAge)
+			if _, err := v.verify(t.Context(), token); !errors.Is(err, test.want) {
 				t.Errorf("%s: got %v, want %v", name, err, test.want)
 			}
 		})

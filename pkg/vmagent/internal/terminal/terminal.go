@@ -76,12 +76,14 @@ func (t *terminal) publish(p []byte) {
 }
 
 func (t *terminal) headroom() int64 {
-	if len(t.viewers) == 0 || t.closing {
-		return window
-	}
-	var fastest int64
+	fastest := int64(-1)
 	for v := range t.viewers {
-		fastest = max(fastest, v.position())
+		if !v.ReadOnly {
+			fastest = max(fastest, v.position())
+		}
+	}
+	if fastest < 0 || t.closing {
+		return window
 	}
 	return fastest + window - t.output.end
 }

@@ -28,6 +28,8 @@ type View struct {
 	Offset int64
 	// Acks promises calls to Ack.
 	Acks bool
+	// ReadOnly asks only to watch, which neither resizes the terminal nor holds its program back.
+	ReadOnly bool
 }
 
 // Update is what a viewer should be sent next, in the order of its fields.
@@ -40,6 +42,8 @@ type Update struct {
 // Viewer is one connection's place in a terminal. One goroutine may call Next
 // while others call the rest.
 type Viewer struct {
+	ReadOnly bool
+
 	t    *terminal
 	acks bool
 	left chan struct{}
@@ -61,7 +65,7 @@ func (t *terminal) attach(view View) (*Viewer, error) {
 	if len(t.viewers) >= MaxViewers {
 		return nil, ErrTooManyViewers
 	}
-	v := &Viewer{t: t, acks: view.Acks, left: make(chan struct{}), sent: t.output.end}
+	v := &Viewer{ReadOnly: view.ReadOnly, t: t, acks: view.Acks, left: make(chan struct{}), sent: t.output.end}
 	v.wake.L = &t.mu
 	if view.Resume && view.Offset >= t.output.start() && view.Offset <= t.output.end {
 		v.resumed, v.sent = true, view.Offset
@@ -141,7 +145,11 @@ func (v *Viewer) Ack(offset int64) {
 }
 
 // Resize sets the terminal's size for all its viewers.
-func (v *Viewer) Resize(size Size) { v.t.resize(size) }
+func (v *Viewer) Resize(size Size) {
+	if !v.ReadOnly {
+		v.t.resize(size)
+	}
+}
 
 // Type sends p to the shell. It returns when all is taken, the shell has ended
 // or the viewer is detached.

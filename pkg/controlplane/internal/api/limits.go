@@ -1,0 +1,123 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"net/netip"
+	"reflect"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+	"unicode/utf8"
+
+	"golang.org/x/time/rate"
+
+	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+)
+
+const (
+	// A caller may use this many seconds' worth of requests at once.
+	burstSeconds = 10
+	maxCallers   = 50_000
+	// maxItem bounds a string in a list, which a schema's tags cannot.
+	maxItem = 2048
+)
+
+// limiter is each caller's allowance of requests at this replica.
+type limiter struct {
+	mu      sync.Mutex
+	callers map[string]*rate.Limiter
+}
+
+func (l *limiter) allow(id string, perSecond int) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.callers[id] == nil {
+		if l.callers == nil || len(l.callers) >= maxCallers {
+			l.callers = map[string]*rate.Limiter{}
+		}
+		l.callers[id] = rate.NewLimiter(rate.Limit(perSecond), burstSeconds*perSecond)
+	}
+	if l.callers[id].Allow() {
+		return nil
+	}
+	slow := fault.New(fault.RateLimited, "You have made more than %d requests a second. Slow down.", perSecond)
+	slow.RetryAfter = time.Second
+	return slow
+}
+
+// clientAddress believes X-Forwarded-For from the right, for as long as each hop is a trusted proxy.
+func clientAddress(r *http.Request, trusted []netip.Prefix) netip.Addr {
+	peer, _ := netip.ParseAddrPort(r.RemoteAddr)
+	address := peer.Addr().Unmap()
+	for _, hop := range slices.Backward(strings.Split(strings.Join(r.Header["X-Forwarded-For"], ","), ",")) {
+		earlier, err := netip.ParseAddr(strings.TrimSpace(hop))
+		if withPort, portErr := netip.ParseAddrPort(strings.TrimSpace(hop)); portErr == nil {
+			earlier, err = withPort.Addr(), nil
+		}
+		if err != nil || !slices.ContainsFunc(trusted, func(p netip.Prefix) bool { return p.Contains(address) }) {
+			break
+		}
+		address = earlier.Unmap().WithZone("")
+	}
+	return address
+}
+
+// note records a refusal that says something about security.
+func (v *visit) note(ctx context.Context, action string) {
+	v.server.Tally.Note(ctx, audit.Entry{Action: action, Refused: true, Subject: clientAddress(v.request, v.server.TrustedProxies).String()})
+}
+
+// weigh counts a failure against its address, and returns what its client is told.
+func (v *visit) weigh(ctx context.Context, f *fault.Error) *fault.Error {
+	switch {
+	case f == errCrossSite || f == errCrossPreview:
+		v.note(ctx, "request.cross_site")
+	case f.Code == fault.RateLimited:
+		v.note(ctx, "request.rate_limited")
+	case f.Code == fault.Unauthenticated && !f.Routine:
+		left, begins, err := v.server.Lockouts.Fail(ctx, clientAddress(v.request, v.server.TrustedProxies))
+		v.err = errors.Join(v.err, err)
+		if v.note(ctx, "auth.failure"); begins {
+			v.note(ctx, "auth.lockout")
+		}
+		if left > 0 {
+			f = fault.New(fault.RateLimited, "Too many attempts to authenticate have failed from this address. Check your token, and try again in a few minutes.")
+			f.RetryAfter = left
+		}
+	}
+	return f
+}
+
+var errUnstorable = fault.New(fault.Invalid, "The request holds a NUL byte, text that is not UTF-8, or a list item of over %d bytes.", maxItem)
+
+// checkText looks through a decoded request for what no feature should have to.
+func checkText(v reflect.Value, limit int) (err error) {
+	switch v.Kind() {
+	case reflect.String:
+		if text := v.String(); len(text) > limit || strings.ContainsRune(text, 0) || !utf8.ValidString(text) {
+			return errUnstorable
+		}
+	case reflect.Pointer, reflect.Interface:
+		return checkText(v.Elem(), limit)
+	case reflect.Struct:
+		for field, value := range v.Fields() {
+			if field.IsExported() {
+				err = cmp.Or(err, checkText(value, maxBody))
+			}
+		}
+	case reflect.Slice:
+		for i := 0; i < v.Len() && v.Type().Elem().Kind() != reflect.Uint8; i++ {
+			err = cmp.Or(err, checkText(v.Index(i), maxItem))
+		}
+	case reflect.Map:
+		for key, value := range v.Seq2() {
+			err = cmp.Or(err, checkText(key, maxItem), checkText(value, maxBody))
+		}
+	}
+	return err
+}

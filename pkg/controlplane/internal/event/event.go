@@ -1,0 +1,149 @@
+// Package event hears of changes that any replica commits, through LISTEN and NOTIFY.
+//
+// An event only says what to look at again. So when some may have been missed,
+// because a subscriber is slow or the database was away, it is enough to say that.
+package event
+
+import (
+	"context"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/berth/berth/pkg/protocol"
+)
+
+const (
+	queueSize = 256
+	// probeInterval is how soon a connection that has died in silence is noticed.
+	probeInterval = time.Second
+	retryDelay    = 250 * time.Millisecond
+)
+
+// Bus hands events to this replica's subscribers.
+type Bus struct {
+	DB *pgxpool.Pool
+
+	mu sync.Mutex
+	// audiences are the ids of users, teams and other things that triggers announce to.
+	audiences map[string]map[*Subscription]bool
+}
+
+// Subscription is a bounded queue of events.
+type Subscription struct {
+	Events chan protocol.Event
+	// only, if set, is the one type that is wanted.
+	only string
+}
+
+// Subscribe lasts until ctx ends.
+func (b *Bus) Subscribe(ctx context.Context, audiences ...string) <-chan protocol.Event {
+	return b.subscribe(ctx, &Subscription{Events: make(chan protocol.Event, queueSize)}, audiences)
+}
+
+// Nudges is Subscribe for one who needs only to know that there has been an event of one type.
+func (b *Bus) Nudges(ctx context.Context, eventType, audience string) <-chan protocol.Event {
+	return b.subscribe(ctx, &Subscription{Events: make(chan protocol.Event, 1), only: eventType}, []string{audience})
+}
+
+func (b *Bus) subscribe(ctx context.Context, s *Subscription, audiences []string) <-chan protocol.Event {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.audiences == nil {
+		b.audiences = map[string]map[*Subscription]bool{}
+	}
+	for _, id := range audiences {
+		if b.audiences[id] == nil {
+			b.audiences[id] = map[*Subscription]bool{}
+		}
+		b.audiences[id][s] = true
+	}
+	context.AfterFunc(ctx, func() {
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		for _, id := range audiences {
+			if delete(b.audiences[id], s); len(b.audiences[id]) == 0 {
+				delete(b.audiences, id)
+			}
+		}
+	})
+	return s.Events
+}
+
+var resync = protocol.Event{Type: protocol.EventResync}
+
+// offer never waits. A full queue is emptied, and told so.
+func (s *Subscription) offer(e protocol.Event) {
+	if s.only != "" && e.Type != s.only && e != resync {
+		return
+	}
+	if len(s.Events) == cap(s.Events) {
+		for e = resync; len(s.Events) > 0; {
+			select {
+			case <-s.Events:
+			default:
+			}
+		}
+	}
+	s.Events <- e
+}
+
+func (b *Bus) deliver(audience string, e protocol.Event) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for s := range b.audiences[audience] {
+		s.offer(e)
+	}
+}
+
+func (b *Bus) resyncAll() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for _, subscriptions := range b.audiences {
+		for s := range subscriptions {
+			s.offer(resync)
+		}
+	}
+}
+
+// Run listens until ctx ends.
+func (b *Bus) Run(ctx context.Context) {
+	for ctx.Err() == nil {
+		b.listen(ctx)
+		time.Sleep(retryDelay)
+	}
+}
+
+func (b *Bus) listen(ctx context.Context) {
+	config := b.DB.Config().ConnConfig
+	config.RuntimeParams["application_name"] = "berth events"
+	conn, err := pgx.ConnectConfig(ctx, config)
+	if err != nil {
+		return
+	}
+	defer conn.Close(ctx)
+	if _, err = conn.Exec(ctx, `LISTEN berth`); err == nil {
+		b.resyncAll()
+	}
+	for err == nil {
+		err = b.next(ctx, conn)
+	}
+}
+
+func (b *Bus) next(ctx context.Context, conn *pgx.Conn) error {
+	quiet, cancel := context.WithTimeout(ctx, probeInterval)
+	defer cancel()
+	n, err := conn.WaitForNotification(quiet)
+	if err != nil {
+		probe, cancel := context.WithTimeout(ctx, 3*probeInterval)
+		defer cancel()
+		return conn.Ping(probe)
+	}
+	eventType, rest, _ := strings.Cut(n.Payload, " ")
+	audience, id, _ := strings.Cut(rest, " ")
+	b.deliver(audience, protocol.Event{Type: eventType, ID: id})
+	return nil
+}

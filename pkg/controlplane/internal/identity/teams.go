@@ -1,0 +1,181 @@
+package identity
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/postgres"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+const (
+	maxTeams   = 100  // for one user
+	maxMembers = 1000 // and as many invitations
+)
+
+func teamOf(id, name string, role access.Role) protocol.Team {
+	return protocol.Team{ID: id, Name: name, Role: string(role), Permissions: role.Permissions()}
+}
+
+// Teams lists those that the caller can act in.
+func (s *Service) Teams(ctx context.Context, c access.Caller) ([]protocol.Team, error) {
+	rows, _ := s.DB.Query(ctx, `
+		SELECT t.id, t.name, role FROM members JOIN teams t ON t.id = team_id
+		WHERE user_id = $1 AND (NOT $2 OR t.id = $3) ORDER BY members.created_at`, c.UserID, c.Pinned, c.TeamID)
+	return pgx.CollectRows(rows, func(row pgx.CollectableRow) (t protocol.Team, err error) {
+		err = row.Scan(&t.ID, &t.Name, &t.Role)
+		return teamOf(t.ID, t.Name, access.Role(t.Role)), err
+	})
+}
+
+func teamName(in protocol.TeamInput) (string, error) {
+	if name := strings.TrimSpace(in.Name); name != "" && printable(name) == name {
+		return name, nil
+	}
+	return "", fault.New(fault.Invalid, "A team needs a name, with no control characters.")
+}
+
+// CreateTeam makes one that the caller owns.
+func (s *Service) CreateTeam(ctx context.Context, c access.Caller, in protocol.TeamInput) (team protocol.Team, err error) {
+	name, err := teamName(in)
+	if err := cmp.Or(c.Check(access.ManageAccount, c.Own()), err); err != nil {
+		return team, err
+	}
+	if c.Pinned {
+		return team, fault.New(fault.Forbidden, "This token works in one team only.")
+	}
+	err = pgx.BeginFunc(ctx, s.DB, func(tx pgx.Tx) error {
+		id, err := foundTeam(ctx, tx, c.UserID, name)
+		if team = teamOf(id, name, access.Owner); err != nil {
+			return err
+		}
+		return audit.Record(ctx, tx, audit.Entry{TeamID: id, UserID: c.UserID, Action: "team.create", Subject: name})
+	})
+	return team, err
+}
+
+func foundTeam(ctx context.Context, tx pgx.Tx, userID, name string) (id string, err error) {
+	if err := tx.QueryRow(ctx, `INSERT INTO teams (name) VALUES ($1) RETURNING id`, name).Scan(&id); err != nil {
+		return "", err
+	}
+	return id, join(ctx, tx, userID, id, access.Owner)
+}
+
+// join leaves one who is a member already as they are.
+func join(ctx context.Context, tx pgx.Tx, userID, teamID string, role access.Role) error {
+	var teams, members int
+	err := tx.QueryRow(ctx, `
+		WITH joined AS (INSERT INTO members (user_id, team_id, role) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING)
+		SELECT (SELECT count(*) FROM members WHERE user_id = $1), (SELECT count(*) FROM members WHERE team_id = $2)`, userID, teamID, role).Scan(&teams, &members)
+	if teams >= maxTeams || members >= maxMembers {
+		return fault.New(fault.Conflict, "A user can be in %d teams, and a team can have %d members.", maxTeams, maxMembers)
+	}
+	return err
+}
+
+// inTeam runs an audited change to a team, one at a time, with the caller's role as it is by then.
+func (s *Service) inTeam(ctx context.Context, c access.Caller, teamID string, change func(pgx.Tx, access.Caller) (audit.Entry, error)) error {
+	if _, err := s.Resume(ctx, c.GrantID, teamID); err != nil {
+		return err
+	}
+	return pgx.BeginFunc(ctx, s.DB, func(tx pgx.Tx) error {
+		if _, err := tx.Exec(ctx, `SELECT FROM teams WHERE id = $1 FOR NO KEY UPDATE`, teamID); err != nil {
+			return err
+		}
+		c, err := caller(ctx, tx, teamID, `g.id = $3`, c.GrantID)
+		if err != nil {
+			return err
+		}
+		entry, err := change(tx, c)
+		if entry.TeamID, entry.UserID = teamID, c.UserID; err != nil {
+			return err
+		}
+		return audit.Record(ctx, tx, entry)
+	})
+}
+
+// RenameTeam changes a team's name.
+func (s *Service) RenameTeam(ctx context.Context, c access.Caller, teamID string, in protocol.TeamInput) error {
+	return s.inTeam(ctx, c, teamID, func(tx pgx.Tx, c access.Caller) (audit.Entry, error) {
+		name, err := teamName(in)
+		if err = cmp.Or(c.Check(access.RenameTeam, c.Team()), err); err == nil {
+			_, err = tx.Exec(ctx, `UPDATE teams SET name = $2 WHERE id = $1`, teamID, name)
+		}
+		return audit.Entry{Action: "team.rename", Subject: name}, err
+	})
+}
+
+// Members lists a team's.
+func (s *Service) Members(ctx context.Context, c access.Caller, teamID string) ([]protocol.Member, error) {
+	c, err := s.Resume(ctx, c.GrantID, teamID)
+	if err := cmp.Or(err, c.Check(access.ReadMembers, c.Team())); err != nil {
+		return nil, err
+	}
+	rows, _ := s.DB.Query(ctx, `SELECT u.id, login, name, role FROM members JOIN users u ON u.id = user_id WHERE team_id = $1 ORDER BY lower(login)`, teamID)
+	return pgx.CollectRows(rows, pgx.RowToStructByPos[protocol.Member])
+}
+
+var errAboveOwn = fault.New(fault.Forbidden, "You cannot give or take away a role that may do something which yours may not.")
+
+// SetRole changes a member's role.
+func (s *Service) SetRole(ctx context.Context, c access.Caller, teamID, userID string, role access.Role) error {
+	return s.inTeam(ctx, c, teamID, func(tx pgx.Tx, c access.Caller) (audit.Entry, error) {
+		if err := c.Check(access.ChangeMembers, c.Team()); err != nil {
+			return audit.Entry{}, err
+		}
+		login, was, err := release(ctx, tx, c, userID, role)
+		if err == nil {
+			_, err = tx.Exec(ctx, `UPDATE members SET role = $3 WHERE team_id = $1 AND user_id = $2`, teamID, userID, role)
+		}
+		return audit.Entry{Action: "member.role", Subject: login, Details: map[string]string{"from": string(was), "to": string(role)}}, err
+	})
+}
+
+// RemoveMember takes someone out of a team, with their shares, and stops their workspaces there. Anyone may leave.
+func (s *Service) RemoveMember(ctx context.Context, c access.Caller, teamID, userID string) error {
+	err := s.inTeam(ctx, c, teamID, func(tx pgx.Tx, c access.Caller) (audit.Entry, error) {
+		if err := c.Check(access.RemoveMember, access.Resource{TeamID: teamID, OwnerID: userID}); err != nil {
+			return audit.Entry{}, err
+		}
+		login, _, err := release(ctx, tx, c, userID, "")
+		if err == nil {
+			// One who is left with no team is signed out.
+			_, err = tx.Exec(ctx, `
+				WITH removed AS (DELETE FROM members WHERE team_id = $1 AND user_id = $2)
+				DELETE FROM grants WHERE user_id = $2 AND NOT EXISTS (SELECT FROM members WHERE user_id = $2 AND team_id <> $1)`, teamID, userID)
+		}
+		return audit.Entry{Action: "member.remove", Subject: login}, err
+	})
+	if err != nil {
+		return err
+	}
+	return s.Removed(context.WithoutCancel(ctx), teamID, userID)
+}
+
+// release checks that a member may be taken out of their role, for another or for none.
+func release(ctx context.Context, tx pgx.Tx, c access.Caller, userID string, next access.Role) (login string, was access.Role, err error) {
+	var owners int
+	err = tx.QueryRow(ctx, `
+		SELECT login, role, (SELECT count(*) FROM members WHERE team_id = $1 AND role = 'owner')
+		FROM members JOIN users u ON u.id = user_id WHERE team_id = $1 AND user_id = $2`, c.TeamID, postgres.ID(userID)).Scan(&login, &was, &owners)
+	switch {
+	case errors.Is(err, pgx.ErrNoRows):
+		err = fault.New(fault.NotFound, "This team has no such member.")
+	case err != nil:
+	case !c.Role.Covers(was) || !c.Role.Covers(next):
+		err = errAboveOwn
+	case was == access.Owner && next != access.Owner && owners == 1:
+		err = fault.New(fault.Conflict, "%s is the team's last owner. Make someone else one first.", login)
+	case was != next:
+		// Their invitations may be to roles that they could no longer give.
+		_, err = tx.Exec(ctx, `DELETE FROM invitations WHERE team_id = $1 AND invited_by = $2`, c.TeamID, userID)
+	}
+	return login, was, err
+}

@@ -1,0 +1,43 @@
+package identity
+
+import (
+	"context"
+	"time"
+
+	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// recheckInterval catches a grant that has expired. All else is announced.
+const recheckInterval = 15 * time.Second
+
+// Watch returns a context that also ends when the caller's grant does, or they
+// leave the team, or allowed fails. That is asked again whenever their access changes.
+func (s *Service) Watch(ctx context.Context, c access.Caller, allowed func(context.Context, access.Caller) error) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(ctx)
+	changed := s.Events.Nudges(ctx, protocol.EventAccess, c.UserID)
+	go func() {
+		defer cancel()
+		// The first look is soon, for a change that came just before the subscription.
+		for pause := time.Second; ; {
+			select {
+			case <-ctx.Done():
+				return
+			case <-changed:
+			case <-time.After(pause):
+			}
+			now, err := s.Resume(ctx, c.GrantID, c.TeamID)
+			if err == nil {
+				err = allowed(ctx, now)
+			}
+			// A database that is away ends nothing: shells outlive an outage.
+			if pause = recheckInterval; fault.Transient(err) {
+				pause = time.Second
+			} else if err != nil {
+				return
+			}
+		}
+	}()
+	return ctx, cancel
+}

@@ -1,0 +1,78 @@
+// Package lockout counts failed authentications by address, across replicas.
+//
+// It is asked only about a request that has failed. So a valid session or agent
+// behind the same address is never cut off, and its success resets no count.
+package lockout
+
+import (
+	"context"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+const (
+	maxFailures  = 10
+	window       = time.Minute
+	duration     = 5 * time.Minute
+	maxAddresses = 10_000
+	// IPv6 is counted by /64, since one machine usually has that many.
+	v6Bits = 64
+)
+
+// Table is the counts.
+type Table struct {
+	DB *pgxpool.Pool
+
+	mu sync.Mutex
+	// locked spares the database a flood.
+	locked map[string]time.Time
+}
+
+// Fail counts a failure. It returns how long the address has left of a lockout
+// that began earlier, and whether this failure begins one.
+func (t *Table) Fail(ctx context.Context, ip netip.Addr) (left time.Duration, begins bool, err error) {
+	address := ip.String()
+	if ip.Is6() {
+		address = netip.PrefixFrom(ip.WithZone(""), v6Bits).Masked().String()
+	}
+	t.mu.Lock()
+	left = time.Until(t.locked[address])
+	t.mu.Unlock()
+	if left > 0 {
+		return left, false, nil
+	}
+
+	err = pgx.BeginFunc(ctx, t.DB, func(tx pgx.Tx) error {
+		var recent int
+		err := tx.QueryRow(ctx, `
+			INSERT INTO auth_failures AS f (address, recent, expires_at) VALUES ($1, ARRAY[now()], now() + $2)
+			ON CONFLICT (address) DO UPDATE SET
+				recent = ARRAY(SELECT at FROM unnest(f.recent) at WHERE at > now() - $2 LIMIT $3) || now(),
+				locked = f.locked AND f.expires_at > now(), expires_at = CASE WHEN f.locked AND f.expires_at > now() THEN f.expires_at ELSE now() + $2 END
+			RETURNING cardinality(recent), CASE WHEN locked THEN expires_at - now() ELSE '0' END`, address, window, maxFailures).Scan(&recent, &left)
+		switch begins = left == 0 && recent >= maxFailures; {
+		case err != nil:
+		case begins:
+			_, err = tx.Exec(ctx, `UPDATE auth_failures SET locked = true, recent = '{}', expires_at = now() + $2 WHERE address = $1`, address, duration)
+		case recent == 1:
+			// Lockouts expire last, so they are the last to be forgotten.
+			_, err = tx.Exec(ctx, `
+				DELETE FROM auth_failures WHERE address IN (SELECT address FROM auth_failures
+					WHERE expires_at <= greatest(now(), (SELECT expires_at FROM auth_failures ORDER BY expires_at DESC OFFSET $1 LIMIT 1)) FOR UPDATE SKIP LOCKED)`, maxAddresses)
+		}
+		return err
+	})
+	if left > 0 {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		if t.locked == nil || len(t.locked) >= maxAddresses {
+			t.locked = map[string]time.Time{}
+		}
+		t.locked[address] = time.Now().Add(left)
+	}
+	return left, begins, err
+}

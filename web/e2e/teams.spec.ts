@@ -1,0 +1,48 @@
+import { cue, expect, given, inspect, test } from "./berth";
+
+test("watch a teammate's terminal, then found a team, with names that stay text", async ({
+  page,
+  terminal,
+  allowError,
+}) => {
+  allowError(/WebSocket connection to .* failed|status of 40[39]/);
+  const hostile = given("hostile");
+  await page.goto("/auth/github");
+  await page.getByRole("link", { name: hostile }).click();
+  await terminal.shows("watched-42");
+  await expect(page.getByText("You are watching")).toBeVisible();
+  await inspect(page, "watching");
+  await cue("withdraw");
+  await expect(page.getByText("This is owner's workspace")).toBeVisible();
+
+  await page.goto("/team");
+  await page.getByRole("button", { name: "New team" }).click();
+  await page.getByLabel("Name").fill(hostile);
+  await page.keyboard.press("Enter");
+  await expect(page.getByText("You have no workspaces")).toBeVisible();
+  await page.getByRole("link", { name: "Team" }).click();
+  await expect(page.getByRole("heading", { level: 1 })).toHaveText(hostile);
+  await page.getByRole("button", { name: "Invite" }).click();
+  await page.getByLabel("GitHub login").fill("owner");
+  await page.keyboard.press("Enter");
+  await expect(page.getByText("Invited as member")).toBeVisible();
+  await cue("accept");
+  await page.reload();
+  await page.getByLabel("Role of owner").selectOption("Viewer");
+  await page.getByLabel("Role of ada").selectOption("Member");
+  await expect(page.getByRole("alert")).toContainText("last owner");
+  await inspect(page, "team");
+
+  await page.getByRole("link", { name: "Spend" }).click();
+  await page.getByRole("button", { name: "Set budget" }).click();
+  await page.getByLabel("Amount").fill("0");
+  await page.keyboard.press("Enter");
+  await expect(page.getByText("has spent this month's budget")).toBeVisible();
+
+  await page.goto("/audit");
+  await expect(page.getByRole("listitem").filter({ hasText: "token.create" })).toContainText(hostile);
+  await inspect(page, "audit");
+  await page.getByLabel("About").selectOption("member");
+  await expect(page.getByRole("listitem").first()).toContainText("from member · to viewer");
+  await expect(page.locator("img[src=x]")).toHaveCount(0);
+});

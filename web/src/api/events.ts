@@ -1,0 +1,36 @@
+import { cache } from "./cache";
+import { inTeam } from "./client";
+
+/** The queries that each type of event makes stale. Any other type makes them all so. */
+const affected: Record<string, string[]> = {
+  ready: [],
+  error: ["me"],
+  workspace: ["workspace", "workspaces"],
+  approval: ["approvals"],
+  alarm: ["alarms"],
+  credential: ["credentials", "providers"],
+  access: ["me", "teams", "workspace", "workspaces", "grants"],
+};
+
+/** Keeps the page live until the result is called. Polling covers the time that it is disconnected. */
+export function followEvents(): () => void {
+  let socket: WebSocket;
+  let timer: number;
+  function connect() {
+    socket = new WebSocket(inTeam(`${location.origin.replace(/^http/, "ws")}/ws`));
+    socket.onmessage = ({ data }: MessageEvent<string>) => {
+      const keys = affected[(JSON.parse(data) as { type: string }).type];
+      void cache.invalidateQueries(
+        { predicate: ({ queryKey }) => keys?.includes(queryKey[0] as string) ?? true },
+        { cancelRefetch: false },
+      );
+    };
+    socket.onclose = () => (timer = window.setTimeout(connect, 2000 + 3000 * Math.random()));
+  }
+  connect();
+  return () => {
+    clearTimeout(timer);
+    socket.onclose = null;
+    socket.close();
+  };
+}
