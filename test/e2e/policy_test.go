@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"net/http"
 	"net/url"
 	"path"
 	"regexp"
@@ -33,9 +34,10 @@ const (
 // allowed must have every route. The last few undo what the others need.
 var allowed = []struct{ who, routes string }{
 	{public, `GET /health; GET /ready; GET /openapi.json; GET /.well-known/jwks.json; GET /api/info; GET /api/logins/{hash}; GET /auth/github
-		GET /auth/github/callback; GET /ws; GET /download/install.sh; GET /download/vmagent-linux-amd64; GET /download/vmagent-linux-amd64.sha256
+		GET /auth/github/callback; GET /download/install.sh; GET /download/vmagent-linux-amd64; GET /download/vmagent-linux-amd64.sha256
 		GET /download/vmagent-linux-arm64; GET /download/vmagent-linux-arm64.sha256; POST /api/github/webhook`},
 	{nobody, `POST /api/bootstrap/{token}; POST /api/agent/challenge; POST /api/agent/token`},
+	{anyUser + " nobody unreadable", `GET /ws`}, // which takes a token in its first message, too
 	{"terminal", `GET /workspaces/{id}/shell; GET /workspaces/{id}/ssh`},
 	{agents, `GET /api/agent/assignment; PUT /api/agent/report; GET /api/agent/tunnel; GET /api/agent/egress`},
 	{anyUser, `GET /api/me; GET /api/audit; GET /api/audit/export; GET /api/alarms; DELETE /api/alarms/{id}; GET /api/presets; GET /api/spend
@@ -132,6 +134,9 @@ func TestEveryRouteAdmitsOnlyThoseThatItShould(t *testing.T) {
 	node := berth.NewNode()
 	harness.Check(t, node.Redeem(harness.TokenIn(must(self.CreateWorkspace(t.Context(), protocol.WorkspaceInput{Name: "own", Provider: "manual"}))(t).InstallCommand)))
 	callers["node"] = node.User
+	for _, caller := range callers { // or a redirect to GitHub would sign them in as someone else
+		caller.HTTP.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	}
 	ids := map[string]string{"workspaces": w.ID, "teams": team}
 
 	doc, tried := harness.Call[document](self, "GET", "/openapi.json", nil), 0

@@ -9,7 +9,7 @@ test("watch a teammate's terminal, then found a team, with names that stay text"
   const hostile = given("hostile");
   await page.goto("/auth/github");
   await page.getByRole("link", { name: hostile }).click();
-  await terminal.shows("watched-42");
+  await terminal.shows(/watched-42/);
   await expect(page.getByText("You are watching")).toBeVisible();
   await inspect(page, "watching");
   await cue("withdraw");

@@ -10,7 +10,7 @@ import (
 )
 
 type byHash struct {
-	Hash string `path:"hash" maxLength:"64"`
+	Hash string `path:"hash" pattern:"^[0-9a-f]{64}$"`
 }
 
 func (s *server) grantRoutes() {

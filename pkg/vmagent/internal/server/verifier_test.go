@@ -157,7 +157,7 @@ func TestNoTokenPassesBeforeTheIssuerAndKeysAreKnown(t *testing.T) {
 		}
 		learn()
 	}
-	check(t, v.verify(t.Context(), token))
+	accept(t, v, token)
 }
 
 func TestJunkKeyIDsDoNotQueueAheadOfANewKey(t *testing.T) {
@@ -175,13 +175,13 @@ func TestJunkKeyIDsDoNotQueueAheadOfANewKey(t *testing.T) {
 		}
 		synctest.Wait()
 		began := time.Now()
-		check(t, v.verify(t.Context(), sign(t, currentKey(), "current", goodClaims())))
+		accept(t, v, sign(t, currentKey(), "current", goodClaims()))
 		if waited := time.Since(began); waited != 0 {
 			t.Errorf("a known key waited %v", waited)
 		}
 
 		keys.publish(map[string]*rsa.PrivateKey{"new": otherKey()})
-		check(t, v.verify(t.Context(), sign(t, otherKey(), "new", goodClaims())))
+		accept(t, v, sign(t, otherKey(), "new", goodClaims()))
 		if waited := time.Since(began); waited > jwks.FetchSpacing {
 			t.Errorf("the new key waited %v", waited)
 		}
@@ -205,11 +205,17 @@ func TestOldKeysAreNotTrustedForLong(t *testing.T) {
 			v := keys.verifier(t)
 			token := sign(t, currentKey(), "current", goodClaims())
 			keys.publish(test.published)
-			check(t, v.verify(t.Context(), token))
+			accept(t, v, token)
 			time.Sleep(jwks.MaxAge)
 			if _, err := v.verify(t.Context(), token); !errors.Is(err, test.want) {
 				t.Errorf("%s: got %v, want %v", name, err, test.want)
 			}
 		})
 	}
+}
+
+func accept(t *testing.T, v *Verifier, token string) {
+	t.Helper()
+	_, err := v.verify(t.Context(), token)
+	check(t, err)
 }
