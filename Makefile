@@ -7,6 +7,7 @@ LINTER_VERSION := v2.15.0
 LINTER         := .cache/golangci-lint-$(LINTER_VERSION)/golangci-lint
 
 NODE_MODULES := web/node_modules/.package-lock.json
+CLIENTS      := test/clients/node_modules/.package-lock.json
 API_TYPES    := web/src/api/schema.gen.ts
 API_SOURCES  := $(wildcard pkg/protocol/*.go pkg/controlplane/internal/api/*.go)
 BUNDLE       := web/dist/index.html
@@ -30,7 +31,7 @@ native: $(BUNDLE)
 	GOOS=linux $(BUILD) -o bin/vmagent ./cmd/vmagent
 
 # The end-to-end tests build the binaries themselves, which Go's test cache cannot see.
-test: tools $(BUNDLE) ## Run every test that needs no VM
+test: tools $(BUNDLE) $(CLIENTS) ## Run every test that needs no VM
 	cd web && npm run --silent test
 	go test -race -count=1 -timeout=20m -parallel=4 ./...
 
@@ -51,13 +52,13 @@ tools: ## Install what the tests need
 	scripts/tools.sh test
 
 clean:
-	rm -rf bin dist .cache web/node_modules web/dist/* web/openapi.json $(API_TYPES)
+	rm -rf bin dist .cache web/node_modules test/clients/node_modules web/dist/* web/openapi.json $(API_TYPES)
 
 $(LINTER):
 	GOBIN=$(abspath $(@D)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
 
-$(NODE_MODULES): web/package-lock.json
-	cd web && npm ci --no-audit --no-fund
+%/node_modules/.package-lock.json: %/package-lock.json
+	cd $* && npm ci --no-audit --no-fund
 
 $(API_TYPES): $(API_SOURCES) $(NODE_MODULES)
 	CGO_ENABLED=0 go run -trimpath ./cmd/controlplane openapi > web/openapi.json

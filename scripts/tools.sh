@@ -27,6 +27,8 @@ for kind in "$@"; do
 		program curl
 		program gh
 		need python3-requests /usr/bin/python3 -c 'import requests'
+		need python3-google-auth /usr/bin/python3 -c 'import google.auth'
+		program aws awscli
 		program ssh openssh-client
 		program rsync
 		program vim

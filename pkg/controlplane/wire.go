@@ -17,7 +17,6 @@ import (
 
 	"github.com/berth/berth/pkg/controlplane/internal/agentfile"
 	"github.com/berth/berth/pkg/controlplane/internal/api"
-	"github.com/berth/berth/pkg/controlplane/internal/approval"
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
 	"github.com/berth/berth/pkg/controlplane/internal/egress"
 	"github.com/berth/berth/pkg/controlplane/internal/event"
@@ -34,6 +33,7 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/token"
 	"github.com/berth/berth/pkg/controlplane/internal/vault"
 	"github.com/berth/berth/pkg/controlplane/internal/workspace"
+	"github.com/berth/berth/pkg/protocol"
 	"github.com/berth/berth/web"
 )
 
@@ -98,7 +98,7 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 		}
 	}
 	guard := &outbound.Guard{Opened: s.opened}
-	credentials := &vault.Vault{DB: s.db, Ring: ring, Tally: tally, HTTP: guard.Client()}
+	credentials := &vault.Vault{DB: s.db, Ring: ring, Tally: tally, HTTP: guard.Client(), GoogleTokenURL: s.GoogleTokenURL}
 	if s.SharedSecretsFile != "" {
 		var files []string
 		if credentials.Shared, files, err = vault.ReadShared(s.SharedSecretsFile, s.log); err != nil {
@@ -109,11 +109,21 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 	s.workspaces = &workspace.Service{
 		DB: s.db, Ring: ring, Signer: signer, Vault: credentials, Identity: s.identity, Hub: &relay.Hub{}, Log: s.log,
 		PublicURL: s.PublicURL, GitHubURL: s.GitHubURL, Domain: s.WorkspaceDomain, PreviewDomain: s.previewDomain(), Repositories: repositories,
-		IdleMinutes: s.IdleMinutes, MaxAgeMinutes: s.MaxAgeMinutes, Checksums: s.agents.Checksums,
+		IdleMinutes: s.IdleMinutes, MaxAgeMinutes: s.MaxAgeMinutes, Checksums: s.agents.Checksums, Catalogue: s.catalogue,
 	}
-	credentials.Check, credentials.Changed = s.workspaces.CheckCredential, s.workspaces.Refresh
+	integrations, err := s.wireIntegrations(ctx, credentials)
+	if err != nil {
+		return nil, err
+	}
+	credentials.Changed = s.workspaces.Refresh
+	credentials.Check = func(ctx context.Context, userID, name string, in protocol.CredentialInput) error {
+		if in.Kind == protocol.KindAWS {
+			return integrations.Cloud.CheckRole(ctx, userID, in.RoleARN)
+		}
+		return s.workspaces.CheckCredential(ctx, userID, name, in)
+	}
 	s.identity.Removed = s.workspaces.Evict
-	gateway := &egress.Gateway{DB: s.db, Guard: guard, Audit: audit.NewBatch(s.db), Tally: tally, Approvals: &approval.Desk{DB: s.db}, Scope: s.workspaces.Scope}
+	gateway := &egress.Gateway{DB: s.db, Guard: guard, Audit: audit.NewBatch(s.db), Tally: tally, Approvals: integrations.Approvals, Scope: s.workspaces.Scope}
 	gateway.Start()
 	s.workspaces.Gateway = gateway
 	s.onStop(func() {
@@ -143,7 +153,7 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 	return api.New(api.Config{
 		Identity: s.identity, Vault: credentials, Workspaces: s.workspaces, Audit: log,
 		Tally: tally, Lockouts: &lockout.Table{DB: s.db}, Events: events, TrustedProxies: s.proxies, RequestsPerSecond: s.RequestsPerSecond,
-		Gateway: gateway, Approvals: gateway.Approvals, Repositories: repositories,
+		Gateway: gateway, Approvals: gateway.Approvals, Repositories: repositories, Integrations: integrations, Cloud: integrations.Cloud,
 		Signer: signer, Agents: s.agents, Web: bundle, Ready: s.ready, Log: s.log,
 		PublicURL: *public, WorkspaceDomain: s.WorkspaceDomain, AllowedOrigins: s.AllowedOrigins, Development: s.development,
 	}), nil

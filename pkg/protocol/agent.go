@@ -13,6 +13,8 @@ const (
 	PathTunnel     = PathCallback + "/tunnel"     // GET: WebSocket
 	PathAssignment = PathCallback + "/assignment" // GET: Assignment
 	PathReport     = PathCallback + "/report"     // PUT: Report
+	// PathScopedToken takes a POST: ScopedTokenInput → ScopedToken.
+	PathScopedToken = PathCallback + "/scoped-token"
 	// PathEgress is a WebSocket that carries one connection to ?origin=SCHEME://HOST:PORT,
 	// as binary messages; an empty one ends that direction. For "https" and "http"
 	// the bytes are plain HTTP/1.1 or HTTP/2, which the gateway checks and sends
@@ -104,6 +106,10 @@ type Assignment struct {
 	Agents      []string          `json:"agents,omitempty"`
 	DotfilesURL string            `json:"dotfilesUrl,omitempty"`
 	Checksums   map[string]string `json:"checksums,omitempty" doc:"The SHA-256 of the agent that the control plane serves, by architecture."`
+
+	Clouds []CloudProfile `json:"clouds,omitempty"`
+	Tools  []Tool         `json:"tools,omitempty"`
+	MCP    bool           `json:"mcp,omitempty" doc:"The control plane serves /mcp, so coding agents should be told of it."`
 }
 
 // GitLogin is what git answers when a host asks for a password.

@@ -8,6 +8,8 @@ const (
 	KindE2B      = "e2b"
 	KindSecret   = "secret"
 	KindVariable = "variable"
+	KindAWS      = "aws"
+	KindGCP      = "gcp"
 )
 
 // Places in a request where a secret may go.
@@ -49,17 +51,21 @@ type OAuthRefresh struct {
 
 // CredentialInput creates or replaces a credential.
 type CredentialInput struct {
-	Kind  string `json:"kind" enum:"hetzner,e2b,secret,variable"`
+	Kind  string `json:"kind" enum:"hetzner,e2b,secret,variable,aws,gcp"`
 	Value string `json:"value,omitempty" maxLength:"16384" doc:"Surrounding whitespace is dropped."`
 	Binding
 	OAuth *OAuthRefresh `json:"oauth,omitempty"`
+
+	RoleARN string `json:"roleArn,omitempty" maxLength:"640"`
+	Region  string `json:"region,omitempty" maxLength:"32" doc:"The default of the role's profile."`
 }
 
 // Credential describes a stored credential. Its value is never returned.
 type Credential struct {
 	Name string `json:"name"`
-	Kind string `json:"kind" enum:"hetzner,e2b,secret,variable"`
+	Kind string `json:"kind" enum:"hetzner,e2b,secret,variable,aws,gcp"`
 	Binding
+	CloudAccount
 	Placeholder string    `json:"placeholder,omitempty" doc:"What a secret's variable holds in a workspace."`
 	Refreshes   bool      `json:"refreshes,omitempty" doc:"It is an OAuth token that Berth renews."`
 	Shared      bool      `json:"shared,omitempty" doc:"The operator declared it. One of your own of the same name takes its place."`

@@ -28,6 +28,7 @@ type WorkspaceInput struct {
 	Location   string `json:"location,omitempty" maxLength:"64"`
 
 	Credentials  []string `json:"credentials,omitzero" maxItems:"200" doc:"The names of those that it gets. If left out, all of its owner's."`
+	Integrations []string `json:"integrations,omitempty" maxItems:"100" doc:"The MCP apps that it may reach. If left out, none."`
 	Egress       string   `json:"egress,omitempty" enum:"open,allowlist" doc:"By default, open."`
 	AllowedHosts []string `json:"allowedHosts,omitempty" maxItems:"200" doc:"For allowlist: HOST or *.DOMAIN, on ports 80 and 443, or either with :PORT."`
 
@@ -41,6 +42,7 @@ type WorkspaceInput struct {
 type WorkspaceChange struct {
 	Credentials    []string `json:"credentials,omitzero" maxItems:"200"`
 	AllCredentials bool     `json:"allCredentials,omitempty" doc:"Go back to giving it all of its owner's."`
+	Integrations   []string `json:"integrations,omitzero" maxItems:"100"`
 	AllowedHosts   []string `json:"allowedHosts,omitzero" maxItems:"200"`
 	IdleMinutes    *int     `json:"idleMinutes,omitempty" minimum:"0" maximum:"43200"`
 	MaxAgeMinutes  *int     `json:"maxAgeMinutes,omitempty" minimum:"0" maximum:"525600"`
@@ -65,6 +67,7 @@ type Workspace struct {
 	CreatedAt  time.Time `json:"createdAt"`
 
 	Credentials  []string `json:"credentials,omitzero" doc:"Left out if it gets all of its owner's. Shown to the owner alone."`
+	Integrations []string `json:"integrations,omitempty" doc:"Likewise."`
 	Egress       string   `json:"egress" enum:"open,allowlist"`
 	AllowedHosts []string `json:"allowedHosts,omitempty"`
 

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
 	"net"
 	"os"
 	"os/exec"
@@ -20,6 +21,7 @@ import (
 	"github.com/berth/berth/pkg/protocol"
 	"github.com/berth/berth/pkg/vmagent/internal/account"
 	"github.com/berth/berth/pkg/vmagent/internal/activity"
+	"github.com/berth/berth/pkg/vmagent/internal/keyless"
 	"github.com/berth/berth/pkg/vmagent/internal/machine"
 	"github.com/berth/berth/pkg/vmagent/internal/proxy"
 	"github.com/berth/berth/pkg/vmagent/internal/server"
@@ -41,6 +43,9 @@ type agent struct {
 	user     *account.Account
 	server   *server.Server
 	proxy    *proxy.Proxy
+	keyless  *keyless.Server
+	// tools holds the latest assignment's, until they are installed.
+	tools chan []protocol.Tool
 	// machine is nil without --system.
 	machine  *machine.Machine
 	activity activity.Meter
@@ -85,7 +90,8 @@ func serve(ctx context.Context, s settings, log *slog.Logger) (err error) {
 
 // assemble starts the parts, runs them, and stops them.
 func (a *agent) assemble(ctx context.Context) (err error) {
-	if a.proxy, err = proxy.Start(a.settings.stateDir, a.link.Egress, a.activity.Touch); err != nil {
+	a.keyless, a.tools = &keyless.Server{Link: a.link, Activity: &a.activity, UID: a.user.UID()}, make(chan []protocol.Tool, 1)
+	if a.proxy, err = proxy.Start(a.settings.stateDir, a.link.Egress, a.keyless, a.activity.Touch); err != nil {
 		return err
 	}
 	defer a.proxy.Close()
@@ -123,7 +129,9 @@ func (a *agent) run(ctx context.Context) error {
 		case <-connected:
 			a.updater.Confirm()
 			_ = os.WriteFile(filepath.Join(a.user.Shared(), "connected"), nil, 0o644) // the installer waits for it, though not for long
-			if a.plan.Run(ctx); a.awaitUpdate(ctx) {
+			a.plan.Run(ctx)
+			workers.Go(func() { a.installTools(ctx) })
+			if a.awaitUpdate(ctx) {
 				stop(errUpdate)
 			}
 		case <-ctx.Done():
@@ -158,7 +166,9 @@ func (a *agent) apply(ctx context.Context, assignment protocol.Assignment) {
 	a.server.Verifier.SetIssuer(assignment.Issuer)
 	a.latest.Store(new(assignment.Checksums[runtime.GOARCH]))
 	a.proxy.Apply(assignment)
-	err := a.user.Apply(assignment, a.proxy.Environment(a.user.Shared()))
+	variables, err := a.keyless.Apply(assignment, a.proxy.Address(), a.user.Shared())
+	maps.Copy(variables, a.proxy.Environment(a.user.Shared()))
+	err = errors.Join(err, a.user.Apply(assignment, variables))
 	if a.machine != nil {
 		err = errors.Join(err, a.machine.Apply(ctx, assignment))
 	}
@@ -167,6 +177,7 @@ func (a *agent) apply(ctx context.Context, assignment protocol.Assignment) {
 		a.log.Warn("could not apply all of the assignment", "error", err)
 	}
 	if a.plan != nil {
+		a.wantTools(assignment.Tools)
 		return
 	}
 	a.plan = setup.NewPlan(filepath.Join(a.settings.stateDir, "setup.json"), a.steps(assignment), a.log)

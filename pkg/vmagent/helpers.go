@@ -10,10 +10,14 @@ import (
 	"github.com/pkg/sftp"
 
 	"github.com/berth/berth/pkg/vmagent/internal/files"
+	"github.com/berth/berth/pkg/vmagent/internal/keyless"
 )
 
 // helpers are the commands that run as the workspace's user.
 var helpers = map[string]func(ctx context.Context, args []string) error{
+	"token":           keyless.Token,
+	"aws-credentials": keyless.AWSCredentials,
+	"mcp":             keyless.MCP,
 	// The agent starts these two itself.
 	"file": func(_ context.Context, args []string) error {
 		var o files.Operation

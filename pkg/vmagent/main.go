@@ -33,6 +33,11 @@ const (
 const usage = `Usage:
   vmagent run [--system]   serve this machine's workspace; see "vmagent run --help"
   vmagent version          print the version
+
+In a workspace:
+  vmagent token --scope S  print a five-minute token
+  vmagent aws-credentials  print an hour's credentials, for AWS's credential_process
+  vmagent mcp              serve your integrations' tools over stdio
 `
 
 // Main runs the command that the program's arguments name, and exits.

@@ -31,8 +31,34 @@ func (a *agent) steps(assignment protocol.Assignment) (steps []setup.Step) {
 	if assignment.DotfilesURL != "" {
 		steps = append(steps, setup.InstallDotfiles(a.user, assignment.DotfilesURL))
 	}
+	if assignment.MCP {
+		steps = append(steps, setup.RegisterMCP(a.user))
+	}
+	steps = append(steps, setup.InstallCLIs(a.user, assignment.Tools, a.machine != nil)...)
 	if a.checkout != "" {
 		steps = append(steps, setup.RunRepositorySetup(a.user, a.checkout))
 	}
 	return steps
+}
+
+// wantTools replaces any list that is still waiting.
+func (a *agent) wantTools(tools []protocol.Tool) {
+	select {
+	case <-a.tools:
+	default:
+	}
+	a.tools <- tools
+}
+
+// installTools installs the CLIs of services that are connected while the workspace runs.
+func (a *agent) installTools(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case tools := <-a.tools:
+			a.plan.Extend(setup.InstallCLIs(a.user, tools, a.machine != nil))
+			a.plan.Run(ctx)
+		}
+	}
 }

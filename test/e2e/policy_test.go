@@ -39,13 +39,16 @@ var allowed = []struct{ who, routes string }{
 	{nobody, `POST /api/bootstrap/{token}; POST /api/agent/challenge; POST /api/agent/token`},
 	{anyUser + " nobody unreadable", `GET /ws`}, // which takes a token in its first message, too
 	{"terminal", `GET /workspaces/{id}/shell; GET /workspaces/{id}/ssh`},
-	{agents, `GET /api/agent/assignment; PUT /api/agent/report; GET /api/agent/tunnel; GET /api/agent/egress`},
+	{agents, `GET /api/agent/assignment; PUT /api/agent/report; GET /api/agent/tunnel; GET /api/agent/egress; POST /api/agent/scoped-token`},
+	{nobody, `POST /api/cloud/aws/credentials; POST /api/cloud/gcp/credentials`},
+	{"scoped", `POST /mcp`},
 	{anyUser, `GET /api/me; GET /api/audit; GET /api/audit/export; GET /api/alarms; DELETE /api/alarms/{id}; GET /api/presets; GET /api/spend
 		GET /api/credentials; PUT /api/credentials/{name}; DELETE /api/credentials/{name}; PUT /api/credentials/{name}/binding; POST /api/credential-imports
 		GET /api/approvals; POST /api/approvals/{id}; GET /api/strays; DELETE /api/strays/{id}; POST /api/surveys; GET /api/workspaces
 		GET /api/tokens; POST /api/tokens; DELETE /api/tokens/{id}; GET /api/sessions; DELETE /api/sessions/{id}; GET /auth/preview
 		GET /api/teams; POST /api/teams; GET /api/invitations; POST /api/invitations/{id}; DELETE /api/invitations/{id}
-		GET /api/github/repositories; GET /api/github/install`},
+		GET /api/github/repositories; GET /api/github/install; GET /api/cloud/aws/trust; GET /auth/integration/callback
+		GET /api/integrations; POST /api/integrations/{id}/connect; POST /api/integrations/{id}/test; DELETE /api/integrations/{id}`},
 	{creators, `POST /api/workspaces; GET /api/providers; GET /api/providers/{id}/offers`},
 	{teammates, `GET /api/workspaces/{id}; GET /api/teams/{id}/budget`},
 	{itsOwner, `POST /api/terminal/token; PATCH /api/workspaces/{id}; POST /api/workspaces/{id}/start; POST /api/workspaces/{id}/install-command
@@ -133,7 +136,7 @@ func TestEveryRouteAdmitsOnlyThoseThatItShould(t *testing.T) {
 	callers["preview"].Token = must(url.Parse(link))(t).Query().Get("token")
 	node := berth.NewNode()
 	harness.Check(t, node.Redeem(harness.TokenIn(must(self.CreateWorkspace(t.Context(), protocol.WorkspaceInput{Name: "own", Provider: "manual"}))(t).InstallCommand)))
-	callers["node"] = node.User
+	callers["node"], callers["scoped"] = node.User, bearing(berth, self.Shell(w.ID).Run(mintMCP))
 	for _, caller := range callers { // or a redirect to GitHub would sign them in as someone else
 		caller.HTTP.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 	}

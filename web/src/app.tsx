@@ -11,6 +11,7 @@ import { AuditPage } from "./audit/audit-page";
 import { SpendPage } from "./billing/spend-page";
 import { CredentialsPage } from "./credentials/credentials-page";
 import { SecretPage } from "./credentials/secret-page";
+import { IntegrationsPage } from "./integrations/integrations-page";
 import { NotFoundPage } from "./layout/not-found-page";
 import { TeamPage } from "./team/team-page";
 import { Pending } from "./ui/pending";
@@ -39,6 +40,7 @@ export function App({ signInError }: { signInError?: string }) {
         <Route path="/workspaces/:id">{({ id }) => <WorkspacePage key={id} id={id} />}</Route>
         <Route path="/credentials" component={CredentialsPage} />
         <Route path="/credentials/:name">{({ name }) => <SecretPage name={name} />}</Route>
+        <Route path="/integrations" component={IntegrationsPage} />
         <Route path="/spend" component={SpendPage} />
         <Route path="/account" component={AccountPage} />
         <Route path="/login" component={LoginPage} />

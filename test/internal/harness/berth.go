@@ -1,8 +1,10 @@
 package harness
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/base64"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -79,6 +81,18 @@ func New(t testing.TB, command string, settings ...string) *Berth {
 	}
 	t.Cleanup(b.finish)
 	return b
+}
+
+// Replica starts another control plane with the same settings, at an address of its own.
+func (b *Berth) Replica(settings ...string) *Berth {
+	b.t.Helper()
+	r, address := *b, FreeAddress()
+	r.URL, r.env, r.log, r.Process = "http://"+address, maps.Clone(b.env), &Transcript{}, nil
+	r.Set("BERTH_LISTEN="+address, "BERTH_PUBLIC_URL="+cmp.Or(b.env["BERTH_PUBLIC_URL"], b.URL), "BERTH_DATA_DIR="+b.t.TempDir())
+	r.Set(settings...)
+	b.t.Cleanup(r.finish)
+	r.Start()
+	return &r
 }
 
 // MasterKey returns a new value for BERTH_ENCRYPTION_KEY.

@@ -8,7 +8,7 @@ const affected: Record<string, string[]> = {
   workspace: ["workspace", "workspaces"],
   approval: ["approvals"],
   alarm: ["alarms"],
-  credential: ["credentials", "providers"],
+  credential: ["credentials", "providers", "integrations"],
   access: ["me", "teams", "workspace", "workspaces", "grants"],
 };
 

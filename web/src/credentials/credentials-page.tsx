@@ -1,5 +1,15 @@
 import { useQuery } from "@tanstack/react-query";
-import { Braces, FileUp, KeyRound, Pencil, Plus, ShieldCheck, Trash2, type LucideIcon } from "lucide-react";
+import {
+  Braces,
+  Cloud,
+  FileUp,
+  KeyRound,
+  Pencil,
+  Plus,
+  ShieldCheck,
+  Trash2,
+  type LucideIcon,
+} from "lucide-react";
 import { useState, type ComponentType } from "react";
 import { Link } from "wouter";
 import { credentialsQuery, deleteCredential, type Credential } from "../api/credentials";
@@ -18,12 +28,13 @@ interface Kind {
   icon: LucideIcon;
   title: string;
   description: string;
-  empty: string;
-  add: string;
+  empty?: string;
+  add?: string;
   /** What deleting one costs. */
   loss: string;
   single?: boolean;
-  Editor: ComponentType<{ name?: string; taken: string[]; onClose: () => void }>;
+  /** Those with none are made under Integrations. */
+  Editor?: ComponentType<{ name?: string; taken: string[]; onClose: () => void }>;
 }
 
 const kinds: Kind[] = [
@@ -69,6 +80,20 @@ const kinds: Kind[] = [
     loss: "Its value cannot be recovered. New shells will not have it; open ones keep it.",
     Editor: VariableDialog,
   },
+  {
+    id: "aws",
+    icon: Cloud,
+    title: "AWS roles",
+    description: "Each is a profile in your workspaces. Add more under Integrations.",
+    loss: "Workspaces get no more credentials for it.",
+  },
+  {
+    id: "gcp",
+    icon: Cloud,
+    title: "Google Cloud",
+    description: "Service accounts. Add more under Integrations.",
+    loss: "Workspaces get no more tokens for it.",
+  },
 ];
 
 export function CredentialsPage() {
@@ -88,7 +113,12 @@ export function CredentialsPage() {
     >
       {importing && <ImportDialog onClose={() => setImporting(false)} />}
       {all ? (
-        kinds.map((kind) => <KindSection key={kind.id} kind={kind} all={all} />)
+        kinds.map(
+          (kind) =>
+            (kind.Editor || all.some((credential) => credential.kind === kind.id)) && (
+              <KindSection key={kind.id} kind={kind} all={all} />
+            ),
+        )
       ) : (
         <Pending query={query} />
       )}
@@ -104,7 +134,7 @@ function KindSection({ kind, all }: { kind: Kind; all: Credential[] }) {
   return (
     <Section title={kind.title} description={kind.description}>
       <ul className="divide-y card">
-        {credentials.map(({ name, updatedAt, allowedDomains, shared }) => (
+        {credentials.map(({ name, updatedAt, allowedDomains, shared, roleArn, email }) => (
           <li key={name} className="flex items-center gap-1 py-3 pr-3 pl-4">
             <kind.icon className="mr-2.5 size-4 shrink-0 text-muted" />
             <div className="min-w-0 flex-1 text-sm">
@@ -119,6 +149,7 @@ function KindSection({ kind, all }: { kind: Kind; all: Credential[] }) {
               </p>
               <p className="truncate text-muted">
                 {allowedDomains && `${allowedDomains.join(", ").replaceAll("https://", "")} · `}
+                {(roleArn ?? email)?.concat(" · ")}
                 {shared ? (
                   "Shared by the operator"
                 ) : (
@@ -130,13 +161,15 @@ function KindSection({ kind, all }: { kind: Kind; all: Credential[] }) {
             </div>
             {!shared && (
               <>
-                <IconButton icon={Pencil} label={`Replace ${name}`} onClick={() => setEditing({ name })} />
+                {kind.Editor && (
+                  <IconButton icon={Pencil} label={`Replace ${name}`} onClick={() => setEditing({ name })} />
+                )}
                 <IconButton icon={Trash2} label={`Delete ${name}`} onClick={() => setDeleting(name)} />
               </>
             )}
           </li>
         ))}
-        {!(kind.single && credentials.length > 0) && (
+        {kind.Editor && !(kind.single && credentials.length > 0) && (
           <li className="flex items-center justify-between gap-4 py-3.5 pr-3.5 pl-4">
             <p className="text-sm text-muted">{credentials.length === 0 && kind.empty}</p>
             <Button onClick={() => setEditing({})}>
@@ -146,7 +179,7 @@ function KindSection({ kind, all }: { kind: Kind; all: Credential[] }) {
           </li>
         )}
       </ul>
-      {editing && (
+      {editing && kind.Editor && (
         <kind.Editor
           name={editing.name}
           taken={all.filter(({ shared }) => !shared).map(({ name }) => name)}

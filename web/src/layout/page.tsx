@@ -10,6 +10,7 @@ import { useTitle } from "../ui/title";
 const sections = [
   { href: "/", label: "Workspaces", paths: /^\/(new)?$/ },
   { href: "/credentials", label: "Credentials", paths: /^\/credentials/ },
+  { href: "/integrations", label: "Integrations", paths: /^\/integrations/ },
   { href: "/spend", label: "Spend", paths: /^\/spend/ },
   { href: "/team", label: "Team", paths: /^\/team/ },
 ];

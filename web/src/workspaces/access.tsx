@@ -1,6 +1,7 @@
 import { useQuery } from "@tanstack/react-query";
 import { useState } from "react";
 import { credentialsQuery } from "../api/credentials";
+import { integrationsQuery, isApp } from "../api/integrations";
 import { changeWorkspace, type Workspace } from "../api/workspaces";
 import { Check, Checks } from "../ui/choice";
 import { ActionDialog } from "../ui/dialog";
@@ -15,7 +16,7 @@ interface CredentialsProps {
 
 export function CredentialPicker({ chosen, onChange }: CredentialsProps) {
   const givable =
-    useQuery(credentialsQuery).data?.filter(({ kind }) => kind === "secret" || kind === "variable") ?? [];
+    useQuery(credentialsQuery).data?.filter(({ kind }) => kind !== "hetzner" && kind !== "e2b") ?? [];
   const names = givable.map(({ name }) => name);
   return (
     <>
@@ -38,6 +39,28 @@ export function CredentialPicker({ chosen, onChange }: CredentialsProps) {
   );
 }
 
+/** The MCP apps that the user has connected. */
+export function useApps() {
+  return useQuery(integrationsQuery).data?.filter((service) => service.connected && isApp(service)) ?? [];
+}
+
+export function AppPicker(props: { chosen: string[]; onChange: (chosen: string[]) => void }) {
+  const apps = useApps();
+  const plain = (id: string) => id.replace(/^direct:/, "");
+  const options = new Map(props.chosen.map((id) => [plain(id), id]));
+  for (const { id, title } of apps) options.set(plain(id), title);
+  return (
+    options.size > 0 && (
+      <Checks
+        label="MCP apps that it may reach"
+        options={[...options]}
+        chosen={props.chosen.map(plain)}
+        onChange={props.onChange}
+      />
+    )
+  );
+}
+
 export function AllowedHosts(props: { value: string; onChange: (value: string) => void }) {
   return (
     <Field
@@ -52,6 +75,7 @@ export function AllowedHosts(props: { value: string; onChange: (value: string) =
 
 export function AccessDialog({ workspace, onClose }: { workspace: Workspace; onClose: () => void }) {
   const [credentials, setCredentials] = useState(workspace.credentials);
+  const [integrations, setIntegrations] = useState(workspace.integrations ?? []);
   const [hosts, setHosts] = useState(workspace.allowedHosts?.join(", ") ?? "");
   return (
     <ActionDialog
@@ -61,6 +85,7 @@ export function AccessDialog({ workspace, onClose }: { workspace: Workspace; onC
       action={() =>
         changeWorkspace(workspace.id, {
           credentials,
+          integrations,
           allCredentials: !credentials,
           allowedHosts: words(hosts),
         })
@@ -68,6 +93,7 @@ export function AccessDialog({ workspace, onClose }: { workspace: Workspace; onC
       onClose={onClose}
     >
       <CredentialPicker chosen={credentials} onChange={setCredentials} />
+      <AppPicker chosen={integrations} onChange={setIntegrations} />
       {workspace.egress === "allowlist" && <AllowedHosts value={hosts} onChange={setHosts} />}
     </ActionDialog>
   );

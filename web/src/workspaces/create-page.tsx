@@ -12,7 +12,7 @@ import { Check, Checks } from "../ui/choice";
 import { Field } from "../ui/field";
 import { words } from "../ui/format";
 import { Pending } from "../ui/pending";
-import { AllowedHosts, CredentialPicker } from "./access";
+import { AllowedHosts, AppPicker, CredentialPicker, useApps } from "./access";
 import { LimitFields, type Limits } from "./idle";
 import { OfferPicker } from "./offer-picker";
 import { suggestName } from "./repository";
@@ -40,6 +40,8 @@ function CreateForm({ providers, first }: { providers: Provider[]; first: Provid
   const [providerId, setProviderId] = useState(first.id);
   const [wanted, setWanted] = useState<Offer>();
   const [credentials, setCredentials] = useState<string[]>();
+  const [apps, setApps] = useState<string[]>();
+  const connected = useApps().map(({ id }) => id);
   const [confined, setConfined] = useState(false);
   const [hosts, setHosts] = useState("");
   const [agents, setAgents] = useState<("claude" | "codex")[]>([]);
@@ -65,6 +67,7 @@ function CreateForm({ providers, first }: { providers: Provider[]; first: Provid
       serverType: offer?.serverType,
       location: offer?.location,
       credentials,
+      integrations: apps ?? connected,
       agents,
       dotfiles,
       ...chosenLimits,
@@ -132,6 +135,7 @@ function CreateForm({ providers, first }: { providers: Provider[]; first: Provid
         </Section>
         <Section title="Access" description="What its programs may use and reach.">
           <CredentialPicker chosen={credentials} onChange={setCredentials} />
+          <AppPicker chosen={apps ?? connected} onChange={setApps} />
           <Check
             checked={confined}
             onChange={setConfined}

@@ -21,10 +21,12 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/agentfile"
 	"github.com/berth/berth/pkg/controlplane/internal/approval"
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/cloud"
 	"github.com/berth/berth/pkg/controlplane/internal/egress"
 	"github.com/berth/berth/pkg/controlplane/internal/event"
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
 	"github.com/berth/berth/pkg/controlplane/internal/identity"
+	"github.com/berth/berth/pkg/controlplane/internal/integration"
 	"github.com/berth/berth/pkg/controlplane/internal/lockout"
 	"github.com/berth/berth/pkg/controlplane/internal/repository"
 	"github.com/berth/berth/pkg/controlplane/internal/token"
@@ -40,6 +42,8 @@ type Config struct {
 	Gateway      *egress.Gateway
 	Approvals    *approval.Desk
 	Repositories *repository.Service
+	Integrations *integration.Service
+	Cloud        *cloud.Service
 	Audit        *audit.Log
 	Tally        *audit.Tally
 	Lockouts     *lockout.Table
@@ -93,6 +97,7 @@ func assemble(cfg Config) *server {
 	s.teamRoutes()
 	s.credentialRoutes()
 	s.githubRoutes()
+	s.integrationRoutes()
 	s.workspaceRoutes()
 	s.terminalRoutes()
 	s.fileRoutes()

@@ -19,13 +19,14 @@ import (
 
 // visit is what has been learned about a request so far.
 type visit struct {
-	server  *server
-	request *http.Request
-	reply   http.ResponseWriter
-	caller  access.Caller
-	node    workspace.Node
-	pass    *workspace.Pass
-	err     error
+	server   *server
+	request  *http.Request
+	reply    http.ResponseWriter
+	caller   access.Caller
+	node     workspace.Node
+	delegate access.Delegate
+	pass     *workspace.Pass
+	err      error
 }
 
 type visitKey struct{}

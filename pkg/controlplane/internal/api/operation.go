@@ -29,6 +29,7 @@ func newSpec(s *server) huma.API {
 	config.Components.SecuritySchemes = map[string]*huma.SecurityScheme{
 		"session":       {Type: "apiKey", In: "cookie", Name: "__Host-" + sessionCookie},
 		"apiToken":      {Type: "http", Scheme: "bearer"},
+		"scopedToken":   {Type: "http", Scheme: "bearer", BearerFormat: "JWT"},
 		"callbackToken": {Type: "http", Scheme: "bearer", BearerFormat: "JWT"},
 	}
 	return huma.NewAPI(config, adapter{s})

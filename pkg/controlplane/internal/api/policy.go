@@ -25,6 +25,7 @@ var (
 	bearerOfProof = policy{name: "proof", admit: admitAnyone}
 	users         = policy{name: "user", schemes: []string{"session", "apiToken"}, admit: (*server).admitUser}
 	nodes         = policy{name: "node", schemes: []string{"callbackToken"}, admit: (*server).admitNode}
+	delegates     = policy{name: "scoped", schemes: []string{"scopedToken"}, admit: (*server).admitDelegate}
 )
 
 func admitAnyone(*server, *http.Request, *visit) error { return nil }
@@ -57,6 +58,13 @@ func (s *server) admitNode(r *http.Request, v *visit) (err error) {
 		return err
 	}
 	return s.limiter.allow(v.node.ID, s.RequestsPerSecond)
+}
+
+func (s *server) admitDelegate(r *http.Request, v *visit) (err error) {
+	if v.delegate, err = s.Workspaces.AuthenticateScoped(r.Context(), bearer(r)); err != nil {
+		return err
+	}
+	return s.limiter.allow(v.delegate.WorkspaceID, s.RequestsPerSecond)
 }
 
 func bearer(r *http.Request) string {

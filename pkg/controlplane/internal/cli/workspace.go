@@ -134,6 +134,7 @@ type createWorkspace struct {
 	Agent       []string `env:"-" help:"Coding agents to install: claude, codex."`
 	Dotfiles    string   `placeholder:"OWNER/NAME" help:"A repository of dotfiles to install."`
 	Credential  []string `env:"-" help:"Give it only these credentials."`
+	Integration []string `env:"-" help:"Let it reach these MCP apps."`
 	Egress      string   `env:"-" help:"open or allowlist."`
 	AllowedHost []string `env:"-" help:"For allowlist."`
 	IdleMinutes *int     `env:"-" help:"Stop it once unused for so long; 0 for never."`
@@ -154,7 +155,7 @@ func (cw *createWorkspace) Run(ctx context.Context) error {
 	}
 	w, err := c.CreateWorkspace(ctx, protocol.WorkspaceInput{
 		Name: cw.Name, Provider: cw.Provider, Repository: cw.Repository, Branch: cw.Branch, ServerType: cw.ServerType, Location: cw.Location,
-		Agents: cw.Agent, Dotfiles: cw.Dotfiles, Credentials: cw.Credential, Egress: cw.Egress, AllowedHosts: cw.AllowedHost, IdleMinutes: cw.IdleMinutes,
+		Agents: cw.Agent, Dotfiles: cw.Dotfiles, Credentials: cw.Credential, Integrations: cw.Integration, Egress: cw.Egress, AllowedHosts: cw.AllowedHost, IdleMinutes: cw.IdleMinutes,
 	})
 	if err != nil {
 		return err

@@ -83,6 +83,16 @@ func (s *Service) Resume(ctx context.Context, grantID, teamID string) (access.Ca
 	return caller(ctx, s.DB, teamID, `g.id = $3`, postgres.ID(grantID))
 }
 
+// Member returns a user as they stand in a team, for work that is done in their name while they are away.
+func (s *Service) Member(ctx context.Context, userID, teamID string) (access.Caller, error) {
+	c := access.Caller{UserID: userID, TeamID: teamID}
+	err := s.DB.QueryRow(ctx, `SELECT role FROM members WHERE user_id = $1 AND team_id = $2`, userID, teamID).Scan(&c.Role)
+	if errors.Is(err, pgx.ErrNoRows) {
+		err = fault.New(fault.Forbidden, "Its owner is no longer in the team.")
+	}
+	return c, err
+}
+
 func caller(ctx context.Context, q postgres.Querier, teamID, match string, args ...any) (c access.Caller, err error) {
 	var unnoted bool
 	err = q.QueryRow(ctx, `

@@ -30,6 +30,7 @@ var (
 	// A preview's link is traded at once for its cookie, which lasts only as long as the grant behind it.
 	PreviewLink = Kind{protocol.AudiencePreview + "-link", time.Minute}
 	Preview     = Kind{protocol.AudiencePreview, 12 * time.Hour}
+	Scoped      = Kind{protocol.AudienceScoped, 5 * time.Minute}
 	Callback    = Kind{protocol.AudienceCallback, 10 * time.Minute}
 )
 

@@ -2,8 +2,11 @@ package vault
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
+	"maps"
 	"slices"
+	"strings"
 
 	"github.com/jackc/pgx/v5"
 
@@ -45,10 +48,17 @@ func (v *Vault) Holdings(ctx context.Context, userID string) (Holdings, error) {
 				h.Private[s.Name+"'s refresh token"] = c.OAuth.RefreshToken
 			}
 			h.Secrets = append(h.Secrets, secret)
+		case protocol.KindGCP:
+			// The file is never sent as it is, and a line of the key's private part gives it away.
+			var key ServiceAccount
+			_ = json.Unmarshal([]byte(c.Value), &key) // it was checked when it was saved
+			lines := strings.Split(key.PrivateKey, "\n")
+			h.Private[s.Name] = lines[len(lines)/2]
 		default:
 			h.Private[s.Name] = c.Value
 		}
 	}
+	maps.DeleteFunc(h.Private, func(_, value string) bool { return len(value) < MinSecret })
 	h.Secrets = append(h.Secrets, v.sharedBeside(all)...)
 	return h, nil
 }

@@ -42,7 +42,7 @@ func (v *Vault) Import(ctx context.Context, c access.Caller, in protocol.ImportI
 		}
 		input, chosen := propose(e, existing, in.Choices)
 		if input.Kind != protocol.KindSkip {
-			t, err := validate(e.Name, input)
+			t, err := v.validate(e.Name, input)
 			switch {
 			case err == nil:
 				item.Kind, item.AllowedDomains = input.Kind, t.AllowedDomains

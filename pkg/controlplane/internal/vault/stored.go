@@ -24,6 +24,8 @@ type stored struct {
 // terms is what may be shown of a credential.
 type terms struct {
 	protocol.Binding
+	protocol.CloudAccount
+	URL         string `json:"url,omitempty"`
 	Placeholder string `json:"placeholder,omitempty"`
 	Refreshes   bool   `json:"refreshes,omitempty"`
 }
@@ -49,7 +51,7 @@ func (s stored) terms() (t terms) {
 func (s stored) describe() protocol.Credential {
 	t := s.terms()
 	return protocol.Credential{
-		Name: s.Name, Kind: s.Kind, Binding: t.Binding, Placeholder: t.Placeholder, Refreshes: t.Refreshes,
+		Name: s.Name, Kind: s.Kind, Binding: t.Binding, CloudAccount: t.CloudAccount, Placeholder: t.Placeholder, Refreshes: t.Refreshes,
 		CreatedAt: s.CreatedAt, UpdatedAt: s.UpdatedAt,
 	}
 }

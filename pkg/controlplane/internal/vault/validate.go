@@ -26,10 +26,14 @@ func trim(value string) string {
 	return strings.TrimFunc(value, func(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' })
 }
 
-func validate(name string, in protocol.CredentialInput) (terms, error) {
+func (v *Vault) validate(name string, in protocol.CredentialInput) (terms, error) {
 	switch {
 	case !namePattern.MatchString(name):
 		return terms{}, errBadName
+	case in.Kind == protocol.KindAWS:
+		return validateRole(in)
+	case in.RoleARN != "" || in.Region != "":
+		return terms{}, fault.New(fault.Invalid, "Only a credential of the kind aws has a role and a region.")
 	case in.Value == "":
 		return terms{}, fault.New(fault.Invalid, "The value is empty.")
 	case len(in.Value) > maxValue:
@@ -44,6 +48,8 @@ func validate(name string, in protocol.CredentialInput) (terms, error) {
 		return terms{Binding: secret.Binding, Placeholder: secret.Placeholder, Refreshes: in.OAuth != nil}, err
 	case in.OAuth != nil || !reflect.ValueOf(in.Binding).IsZero():
 		return terms{}, fault.New(fault.Invalid, "Only a secret has a binding. To keep this value off the machine, make its kind secret.")
+	case in.Kind == protocol.KindGCP:
+		return v.validateKeyFile(in.Value)
 	case in.Kind == protocol.KindVariable:
 		return terms{}, validateVariableName(name)
 	}

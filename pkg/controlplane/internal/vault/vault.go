@@ -32,6 +32,8 @@ type Vault struct {
 	Tally *audit.Tally
 	// HTTP reaches the addresses that users give.
 	HTTP *http.Client
+	// GoogleTokenURL is the operator's, which a key file may name too.
+	GoogleTokenURL string
 	// Shared is the secrets that the operator gives everyone.
 	Shared []Secret
 	// Check is a further test that a credential must pass to be saved.
@@ -44,20 +46,32 @@ type Vault struct {
 
 // Put saves a credential, in place of any of that name.
 func (v *Vault) Put(ctx context.Context, c access.Caller, name string, in protocol.CredentialInput) (protocol.Credential, error) {
+	saved, err := v.PutAll(ctx, c, map[string]protocol.CredentialInput{name: in})
+	return saved[name], err
+}
+
+// PutAll saves several, or none.
+func (v *Vault) PutAll(ctx context.Context, c access.Caller, inputs map[string]protocol.CredentialInput) (map[string]protocol.Credential, error) {
 	if err := c.Check(access.ManageCredentials, c.Own()); err != nil {
-		return protocol.Credential{}, err
+		return nil, err
 	}
-	in.Value = trim(in.Value)
-	t, err := validate(name, in)
-	if err != nil {
-		return protocol.Credential{}, err
+	var drafts []draft
+	for name, in := range inputs {
+		in.Value, in.RoleARN = trim(in.Value), trim(in.RoleARN)
+		t, err := v.validate(name, in)
+		if err == nil {
+			err = v.Check(ctx, c.UserID, name, in)
+		}
+		if err != nil {
+			return nil, err
+		}
+		drafts = append(drafts, draft{stored{UserID: c.UserID, Name: name, Kind: in.Kind}, t, contents{in.Value, in.OAuth}})
 	}
-	if err := v.Check(ctx, c.UserID, name, in); err != nil {
-		return protocol.Credential{}, err
+	err, saved := v.saveAll(ctx, c, drafts), map[string]protocol.Credential{}
+	for _, d := range drafts {
+		saved[d.Name] = d.describe()
 	}
-	drafts := []draft{{stored{UserID: c.UserID, Name: name, Kind: in.Kind}, t, contents{in.Value, in.OAuth}}}
-	err = v.saveAll(ctx, c, drafts)
-	return drafts[0].describe(), err
+	return saved, err
 }
 
 // draft is a credential that has been checked and not yet saved.
@@ -114,7 +128,7 @@ func (v *Vault) Rebind(ctx context.Context, c access.Caller, name string, b prot
 		if b.PlaceholderPrefix != was.PlaceholderPrefix {
 			return fault.New(fault.Invalid, "To change the shape of %s's placeholder, enter its value again.", name)
 		}
-		t, err := validate(name, protocol.CredentialInput{Kind: s.Kind, Value: kept.Value, Binding: b, OAuth: kept.OAuth})
+		t, err := v.validate(name, protocol.CredentialInput{Kind: s.Kind, Value: kept.Value, Binding: b, OAuth: kept.OAuth})
 		if err != nil {
 			return err
 		}
@@ -192,7 +206,7 @@ func (v *Vault) List(ctx context.Context, c access.Caller) (all []protocol.Crede
 	if err := c.Check(access.ManageCredentials, c.Own()); err != nil {
 		return nil, err
 	}
-	own, err := load(ctx, v.DB, `user_id = $1 ORDER BY name`, c.UserID)
+	own, err := load(ctx, v.DB, `user_id = $1 AND kind <> $2 ORDER BY name`, c.UserID, kindConnection)
 	for _, s := range own {
 		all = append(all, s.describe())
 	}

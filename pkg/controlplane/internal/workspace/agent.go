@@ -84,12 +84,17 @@ func (s *Service) Assignment(ctx context.Context, n Node) (protocol.Assignment, 
 		return protocol.Assignment{}, err
 	}
 	scope, variables, err := s.granted(ctx, r)
+	if err != nil {
+		return protocol.Assignment{}, err
+	}
+	clouds, err := s.profiles(ctx, r)
 	checksums, _ := s.Checksums() // with none, the agent stays as it is
 	return protocol.Assignment{
 		Issuer: s.PublicURL, Name: r.Name, CloneURL: s.cloneURL(r.Repository), Branch: r.Branch,
 		GitName: r.OwnerName, GitEmail: r.OwnerEmail, Variables: variables,
 		BoundHosts: scope.BoundHosts(), Egress: r.Egress, AllowedHosts: scope.AllowedHosts, GitLogins: scope.GitLogins(),
 		Agents: r.Agents, DotfilesURL: s.cloneURL(r.Dotfiles), Checksums: checksums,
+		Clouds: clouds, Tools: s.Catalogue.Tools(variables, clouds), MCP: true,
 	}, err
 }
 

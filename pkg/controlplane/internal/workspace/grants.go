@@ -52,8 +52,8 @@ func (s *Service) checkGrants(ctx context.Context, c access.Caller, in protocol.
 			return fault.New(fault.Invalid, "Allowed host %d must be like example.com, *.example.com or example.com:8443.", i+1)
 		}
 	}
-	if len(in.Credentials) == 0 {
-		return nil
+	if err := s.Catalogue.CheckNames(in.Integrations); err != nil || len(in.Credentials) == 0 {
+		return err
 	}
 	owned, err := s.Vault.List(ctx, c)
 	for _, name := range in.Credentials {
@@ -69,6 +69,9 @@ func (r *row) grant(in protocol.WorkspaceChange) {
 		r.Credentials = in.Credentials
 	}
 	r.IdleMinutes, r.MaxAgeMinutes = *cmp.Or(in.IdleMinutes, &r.IdleMinutes), *cmp.Or(in.MaxAgeMinutes, &r.MaxAgeMinutes)
+	if in.Integrations != nil {
+		r.Integrations = in.Integrations
+	}
 	if in.AllowedHosts != nil {
 		r.AllowedHosts = in.AllowedHosts
 	}

@@ -50,6 +50,7 @@ type row struct {
 	DeletedAt  *time.Time
 	// Credentials is nil if it gets all of its owner's.
 	Credentials  []string
+	Integrations []string
 	AllowedHosts []string
 
 	// The migrations say what these mean.
@@ -117,10 +118,11 @@ func change(ctx context.Context, tx pgx.Tx, id string, edit func(*row) error) (*
 		UPDATE workspaces SET machine_id = $2, status = $3, error = $4, phase = $5, deadline = $6, job_id = $7, driven_at = $8,
 			steps = coalesce($9, '[]'::jsonb), agent_steps = coalesce($10, '[]'::jsonb), agent_ready = $11, deleted_at = $12,
 			credentials = $13, allowed_hosts = coalesce($14, '{}'::text[]), location = $15, attempts = $16, disk = $17, unsaved = $18, price = $19,
-			idle_minutes = $20, max_age_minutes = $21, started_at = $22, awake_until = $23, look_at = $24, stops_at = $25, work = $26
+			idle_minutes = $20, max_age_minutes = $21, started_at = $22, awake_until = $23, look_at = $24, stops_at = $25, work = $26,
+			integrations = coalesce($27, '{}'::text[])
 		WHERE id = $1`,
 		r.ID, r.MachineID, r.Status, r.Error, r.Phase, r.Deadline, r.JobID, r.DrivenAt, r.Steps, r.AgentSteps, r.AgentReady, r.DeletedAt,
 		r.Credentials, r.AllowedHosts, r.Location, r.Attempts, r.Disk, r.Unsaved, r.Price,
-		r.IdleMinutes, r.MaxAgeMinutes, r.StartedAt, r.AwakeUntil, r.LookAt, r.StopsAt, r.Work)
+		r.IdleMinutes, r.MaxAgeMinutes, r.StartedAt, r.AwakeUntil, r.LookAt, r.StopsAt, r.Work, r.Integrations)
 	return r, err
 }

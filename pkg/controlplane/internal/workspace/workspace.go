@@ -23,6 +23,7 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/egress"
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
 	"github.com/berth/berth/pkg/controlplane/internal/identity"
+	"github.com/berth/berth/pkg/controlplane/internal/integration"
 	"github.com/berth/berth/pkg/controlplane/internal/keyring"
 	"github.com/berth/berth/pkg/controlplane/internal/postgres"
 	"github.com/berth/berth/pkg/controlplane/internal/provider"
@@ -46,6 +47,7 @@ type Service struct {
 	Repositories *repository.Service
 	Hub          *relay.Hub
 	Gateway      *egress.Gateway
+	Catalogue    integration.Catalogue
 	Providers    []provider.Provider
 	Log          *slog.Logger
 
@@ -101,7 +103,9 @@ func (s *Service) plan(ctx context.Context, c access.Caller, in protocol.Workspa
 		Agents: append([]string{}, in.Agents...), Dotfiles: in.Dotfiles, AllowedHosts: []string{},
 		IdleMinutes: s.defaultIdleMinutes(p.Info()), MaxAgeMinutes: s.MaxAgeMinutes,
 	}
-	grants := protocol.WorkspaceChange{Credentials: in.Credentials, AllowedHosts: in.AllowedHosts, IdleMinutes: in.IdleMinutes, MaxAgeMinutes: in.MaxAgeMinutes}
+	grants := protocol.WorkspaceChange{
+		Credentials: in.Credentials, Integrations: in.Integrations, AllowedHosts: in.AllowedHosts, IdleMinutes: in.IdleMinutes, MaxAgeMinutes: in.MaxAgeMinutes,
+	}
 	if err := s.checkGrants(ctx, c, grants); err != nil {
 		return nil, err
 	}
@@ -126,11 +130,11 @@ func insert(ctx context.Context, tx pgx.Tx, r *row) error {
 	}
 	tag, err := tx.Exec(ctx, `
 		INSERT INTO workspaces (id, team_id, owner_id, name, repository, branch, provider, provider_credential, server_type, location, status,
-			egress, credentials, allowed_hosts, agents, dotfiles, idle_minutes, max_age_minutes, price)
-		SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $13, $14, $15, $16, $17, $18, $19, $20
+			egress, credentials, allowed_hosts, agents, dotfiles, idle_minutes, max_age_minutes, price, integrations)
+		SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $13, $14, $15, $16, $17, $18, $19, $20, coalesce($21, '{}'::text[])
 		WHERE (SELECT count(*) FROM workspaces WHERE owner_id = $3 AND deleted_at IS NULL) < $12`,
 		r.ID, r.TeamID, r.OwnerID, r.Name, r.Repository, r.Branch, r.Provider, r.ProviderCredential, r.ServerType, r.Location,
-		protocol.StatusProvisioning, maxWorkspaces, r.Egress, r.Credentials, r.AllowedHosts, r.Agents, r.Dotfiles, r.IdleMinutes, r.MaxAgeMinutes, r.Price)
+		protocol.StatusProvisioning, maxWorkspaces, r.Egress, r.Credentials, r.AllowedHosts, r.Agents, r.Dotfiles, r.IdleMinutes, r.MaxAgeMinutes, r.Price, r.Integrations)
 	switch {
 	case postgres.IsUniqueViolation(err):
 		return fault.New(fault.Conflict, "You already have a workspace named %s. Choose another name.", r.Name)
@@ -245,7 +249,7 @@ func (s *Service) view(c access.Caller, r *row) protocol.Workspace {
 		w.Steps = slices.Concat(r.Steps, r.AgentSteps)
 	}
 	if r.OwnerID == c.UserID {
-		w.Credentials = r.Credentials
+		w.Credentials, w.Integrations = r.Credentials, r.Integrations
 	}
 	return w
 }

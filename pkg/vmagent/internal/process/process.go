@@ -76,10 +76,7 @@ func everyone() map[int]Process {
 func Ports(root string) []protocol.Port {
 	sockets, ports := listening(), []protocol.Port{}
 	for pid, p := range All(root) {
-		dir := fmt.Sprintf("/proc/%d/fd/", pid)
-		entries, _ := os.ReadDir(dir)
-		for _, entry := range entries {
-			target, _ := os.Readlink(dir + entry.Name())
+		for _, target := range descriptors(pid) {
 			if port := sockets[target]; port != 0 {
 				ports = append(ports, protocol.Port{Port: port, Program: p.Name})
 			}

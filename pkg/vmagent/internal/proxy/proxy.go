@@ -33,9 +33,16 @@ const proxyUser = "berth"
 // Dialer opens a connection through the gateway to SCHEME://HOST:PORT.
 type Dialer func(ctx context.Context, origin string) (net.Conn, error)
 
+// Lodger is a server that shares the proxy's port, which outlasts a restart.
+type Lodger interface {
+	http.Handler
+	Handles(*http.Request) bool
+}
+
 // Proxy serves one workspace.
 type Proxy struct {
 	gateway   Dialer
+	lodger    Lodger
 	authority *authority
 	door      door
 	routes    atomic.Pointer[routes]
@@ -64,8 +71,8 @@ type routes struct {
 func (r *routes) binds(address string) bool { return slices.Contains(r.bound, address) }
 
 // Start listens on loopback. It keeps its CA and its address in stateDir.
-func Start(stateDir string, gateway Dialer, used func()) (*Proxy, error) {
-	p := &Proxy{gateway: gateway, used: used}
+func Start(stateDir string, gateway Dialer, lodger Lodger, used func()) (*Proxy, error) {
+	p := &Proxy{gateway: gateway, lodger: lodger, used: used}
 	p.routes.Store(&routes{confined: true}) // until Apply says otherwise
 	var err error
 	if p.authority, err = openAuthority(filepath.Join(stateDir, "ca.json")); err != nil {
@@ -98,6 +105,9 @@ func (p *Proxy) listen(path string) (net.Listener, error) {
 	return listener, nil
 }
 
+// Address is where it listens.
+func (p *Proxy) Address() string { return p.door.address() }
+
 // Close stops listening.
 func (p *Proxy) Close() { _ = p.server.Close() }
 
@@ -107,9 +117,11 @@ func (p *Proxy) Apply(a protocol.Assignment) {
 }
 
 func (p *Proxy) serve(w http.ResponseWriter, r *http.Request) {
-	switch {
-	// A client may send its request for $BERTH_GATEWAY by way of the proxy.
-	case r.Method != http.MethodConnect && (r.URL.Host == "" || r.URL.Host == p.door.address()):
+	// A client may send its request for this very port by way of the proxy.
+	switch own := r.Method != http.MethodConnect && (r.URL.Host == "" || r.URL.Host == p.door.address()); {
+	case own && p.lodger.Handles(r):
+		p.lodger.ServeHTTP(w, r)
+	case own:
 		p.serveGatewayURL(w, r)
 	case !p.admits(r.Header.Get("Proxy-Authorization")):
 		w.Header().Set("Proxy-Authenticate", `Basic realm="Berth"`)

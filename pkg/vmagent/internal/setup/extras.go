@@ -5,6 +5,7 @@ import (
 	_ "embed"
 	"io"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/berth/berth/pkg/protocol"
@@ -78,4 +79,25 @@ func RunRepositorySetup(user *account.Account, checkout string) Step {
 			return runCommand(cmd, output)
 		},
 	}
+}
+
+// InstallCLIs returns a step for each tool. Those that need root are only for a machine that the agent manages.
+func InstallCLIs(user *account.Account, tools []protocol.Tool, managed bool) (steps []Step) {
+	for _, tool := range tools {
+		if managed || !strings.Contains(tool.Install, "sudo ") {
+			step := download(user, "cli-"+tool.Program, "Install "+tool.Program, `command -v "$1" && exit`+"\n"+tool.Install, tool.Program)
+			step.Needed = func() bool {
+				return missing(tool.Program) && !exists(filepath.Join(user.Home(), ".local", "bin", tool.Program))
+			}
+			steps = append(steps, step)
+		}
+	}
+	return steps
+}
+
+// RegisterMCP is the step that tells Claude Code and Codex of "vmagent mcp". It follows the dotfiles, which may bring their settings.
+func RegisterMCP(user *account.Account) Step {
+	return Step{Name: "mcp", Title: "Connect coding agents to your integrations", Timeout: time.Minute, Run: func(ctx context.Context, output io.Writer) error {
+		return runCommand(user.Helper(ctx, "mcp", "--register"), output)
+	}}
 }

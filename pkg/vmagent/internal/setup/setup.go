@@ -61,7 +61,7 @@ func NewPlan(path string, steps []Step, log *slog.Logger) *Plan {
 		switch {
 		case i >= 0 && hasEnded(saved[i]):
 			state = saved[i]
-		case i < 0 && step.Needed != nil && !step.Needed():
+		case i < 0 && step.Needed != nil && !step.Needed(), len(p.steps) == maxSteps:
 			continue
 		case step.Prepare != nil:
 			if err := step.Prepare(); err != nil {
@@ -72,6 +72,21 @@ func NewPlan(path string, steps []Step, log *slog.Logger) *Plan {
 	}
 	return p
 }
+
+// Extend adds those of the steps that are new and needed. It must not be called while Run runs.
+func (p *Plan) Extend(steps []Step) {
+	for _, step := range steps {
+		known := slices.ContainsFunc(p.steps, func(s Step) bool { return s.Name == step.Name })
+		if !known && len(p.steps) < maxSteps && step.Needed() {
+			p.change(func() {
+				p.steps, p.states = append(p.steps, step), append(p.states, protocol.Step{Name: step.Name, Title: step.Title, Status: protocol.StepPending})
+			})
+		}
+	}
+}
+
+// maxSteps is as many as a report may hold.
+const maxSteps = 32
 
 func hasEnded(s protocol.Step) bool {
 	return s.Status == protocol.StepDone || s.Status == protocol.StepFailed

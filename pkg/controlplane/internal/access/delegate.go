@@ -1,0 +1,33 @@
+package access
+
+import (
+	"slices"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+)
+
+// Delegate is a running workspace that acts for its owner, with a scoped token or in a conversation.
+type Delegate struct {
+	UserID                     string
+	WorkspaceID, WorkspaceName string
+	Conversation               string
+	Scopes                     []string
+	// Credentials is nil if the workspace gets all of its owner's.
+	Credentials  []string
+	Integrations []string
+	// Nonce is its token's.
+	Nonce string
+}
+
+// Need returns nil if the delegate has that scope.
+func (d Delegate) Need(scope string) error {
+	if !slices.Contains(d.Scopes, scope) {
+		return fault.New(fault.Forbidden, "This needs a token with the scope %s.", scope)
+	}
+	return nil
+}
+
+// Gets reports whether the workspace is given a credential.
+func (d Delegate) Gets(credential string) bool {
+	return d.Credentials == nil || slices.Contains(d.Credentials, credential)
+}

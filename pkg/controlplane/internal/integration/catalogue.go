@@ -1,0 +1,220 @@
+package integration
+
+import (
+	"bytes"
+	"cmp"
+	_ "embed"
+	"errors"
+	"fmt"
+	"io"
+	"path"
+	"regexp"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+//go:embed catalogue.yaml
+var builtIn []byte
+
+// Catalogue is the services on offer.
+type Catalogue []*entry
+
+// entry is one service. docs/integrations.md says what each part means.
+type entry struct {
+	ID, Title, Category, Auth string
+	Capabilities              []string
+	Instructions              string
+	KeysURL                   string `yaml:"keysUrl"`
+
+	Fields  []field
+	Origins []string
+	Test    string
+	Cloud   string
+	CLI     protocol.Tool
+	OAuth   *struct {
+		Client   string
+		AuthURL  string `yaml:"authUrl"`
+		TokenURL string `yaml:"tokenUrl"`
+		Scopes   []string
+	}
+	MCP struct {
+		URL   string
+		Reads []string
+	}
+	Brokers map[string]string
+}
+
+// field becomes a credential of its name: a secret if it has a header or is a Basic password, and otherwise a variable.
+type field struct {
+	protocol.IntegrationField `yaml:",inline"`
+	Header, Basic             string
+}
+
+func (f field) isSecret() bool { return f.Secret || f.Header != "" || f.Basic != "" }
+
+var (
+	idPattern = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]{0,47}$`)
+	authTypes = []string{"oauth2", "api_key", "token", "iam_role", "service_account"}
+)
+
+// LoadCatalogue returns the built-in services and the operator's own, which take the place of any with the same id.
+func LoadCatalogue(own []byte) (all Catalogue, err error) {
+	for _, text := range [][]byte{builtIn, own} {
+		var entries []*entry
+		decoder := yaml.NewDecoder(bytes.NewReader(text))
+		decoder.KnownFields(true)
+		if err := decoder.Decode(&entries); err != nil && !errors.Is(err, io.EOF) {
+			return nil, err
+		}
+		for i, e := range entries {
+			if err := e.check(); err != nil {
+				return nil, fmt.Errorf("entry %d %w", i+1, err)
+			}
+			all = append(slices.DeleteFunc(all, func(earlier *entry) bool { return earlier.ID == e.ID }), e)
+		}
+	}
+	slices.SortFunc(all, func(a, b *entry) int { return strings.Compare(a.Title, b.Title) })
+	return all, nil
+}
+
+func (e *entry) check() error {
+	switch {
+	case e == nil || !idPattern.MatchString(e.ID):
+		return errors.New("needs an id of small letters, digits, '-' and '_'")
+	case e.Title == "" || e.Category == "" || e.Instructions == "" || len(e.Capabilities) == 0 || !slices.Contains(authTypes, e.Auth):
+		return fmt.Errorf("needs a title, a category, capabilities, instructions, and an auth among %v", authTypes)
+	case len(e.ways()) == 0:
+		return errors.New("needs one of mcp, cloud, brokers and origins")
+	case len(e.Origins) > 0 && (e.Test == "" || !slices.ContainsFunc(e.Fields, field.isSecret)):
+		return errors.New("has origins, so it needs a test and a field with a header")
+	}
+	return nil
+}
+
+// ways lists those that the service has, the best first.
+func (e *entry) ways() (ways []string) {
+	add := func(way string, has bool) {
+		if has {
+			ways = append(ways, way)
+		}
+	}
+	add(protocol.WayDirectMCP, e.MCP.URL != "")
+	add(protocol.WayCLI, len(e.Origins) > 0 && e.CLI.Program != "")
+	add(protocol.WayCloudCLI, e.Cloud != "")
+	add(protocol.WayMCP, len(e.Brokers) > 0)
+	add(protocol.WayAPI, len(e.Origins) > 0 && e.CLI.Program == "")
+	return ways
+}
+
+// find returns the entry that a name stands for, with "provider:app" too. For
+// an app that the catalogue lacks, it makes one up.
+func (c Catalogue) find(name string) (*entry, error) {
+	provider, app, picked := strings.Cut(name, ":")
+	if !picked {
+		provider, app = direct, name
+	}
+	if !idPattern.MatchString(app) || !slices.Contains(providerNames, provider) {
+		return nil, fault.New(fault.NotFound, "An integration is named by its id, or as direct:NAME, pipedream:APP or composio:APP.")
+	}
+	made := &entry{ID: name, Title: app, Category: "Your own", Auth: "oauth2", Capabilities: []string{"MCP tools"}}
+	for _, e := range c {
+		if !picked && e.ID == name {
+			return e, nil
+		} else if slices.Contains(e.apps(), name) {
+			made.Title, made.Instructions, made.MCP.Reads = e.Title, e.Instructions, e.MCP.Reads
+			if provider == direct {
+				made.MCP.URL = e.MCP.URL
+			}
+		}
+	}
+	if provider == direct {
+		made.ID, made.MCP.URL = direct+":"+app, cmp.Or(made.MCP.URL, givenByUser)
+	} else {
+		made.Brokers = map[string]string{provider: app}
+	}
+	return made, nil
+}
+
+// givenByUser stands for the URL of a server that the catalogue lacks.
+const givenByUser = "?"
+
+// apps lists the service's MCP apps as "provider:app", the best first.
+func (e *entry) apps() (apps []string) {
+	if e.MCP.URL != "" {
+		apps = append(apps, direct+":"+strings.TrimPrefix(e.ID, direct+":"))
+	}
+	for _, provider := range providerNames {
+		if app := e.Brokers[provider]; app != "" {
+			apps = append(apps, provider+":"+app)
+		}
+	}
+	return apps
+}
+
+// reads reports whether the catalogue says that a tool changes nothing. A server's own word for it is not taken.
+func (e *entry) reads(tool string) bool {
+	return slices.ContainsFunc(e.MCP.Reads, func(pattern string) bool {
+		matched, _ := path.Match(pattern, tool)
+		return matched
+	})
+}
+
+// CheckNames returns nil if each could name an MCP app.
+func (c Catalogue) CheckNames(names []string) error {
+	for _, name := range names {
+		if _, err := c.find(name); err != nil {
+			return fault.New(fault.Invalid, "%s", fault.From(err).Message)
+		}
+	}
+	return nil
+}
+
+// within returns the services that a workspace with those variables and cloud accounts can use from its shell.
+func (c Catalogue) within(variables map[string]string, profiles []protocol.CloudProfile) Catalogue {
+	return slices.DeleteFunc(slices.Clone(c), func(e *entry) bool {
+		if e.Cloud != "" {
+			return !slices.ContainsFunc(profiles, func(p protocol.CloudProfile) bool { return p.Kind == e.Cloud })
+		}
+		return len(e.Origins) == 0 || slices.ContainsFunc(e.Fields, func(f field) bool { return variables[f.Name] == "" })
+	})
+}
+
+// Tools returns the CLIs of those services.
+func (c Catalogue) Tools(variables map[string]string, profiles []protocol.CloudProfile) (tools []protocol.Tool) {
+	for _, e := range c.within(variables, profiles) {
+		if e.CLI.Program != "" {
+			tools = append(tools, e.CLI)
+		}
+	}
+	return tools
+}
+
+// Instructions returns a line about each of those services, for an agent.
+func (c Catalogue) Instructions(variables map[string]string, profiles []protocol.CloudProfile) (lines []string) {
+	for _, e := range c.within(variables, profiles) {
+		line := e.Title + ": " + e.Instructions
+		for _, f := range e.Fields {
+			if f.Basic != "" {
+				line += fmt.Sprintf(" Send $%s:$%s as Basic authentication.", f.Basic, f.Name)
+			} else if f.Header != "" {
+				name, value := f.header("$" + f.Name)
+				line += fmt.Sprintf(` Send "%s: %s" to %s.`, name, value, e.Origins[0])
+			}
+		}
+		lines = append(lines, line)
+	}
+	return lines
+}
+
+func (f field) header(key string) (name, value string) {
+	name, prefix, _ := strings.Cut(f.Header, ":")
+	if !strings.HasSuffix(prefix, "=") {
+		prefix += " "
+	}
+	return name, strings.TrimSpace(prefix + key)
+}
