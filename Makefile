@@ -16,7 +16,7 @@ WEB_SOURCES  := $(shell find web/src web/public) web/index.html web/vite.config.
 VM_IMAGE := .cache/vm/disk
 NPM_CACHE := .cache/npm/primed
 
-.PHONY: dev build native test test-vm lint bench tools clean
+.PHONY: dev build native test test-race test-vm lint bench tools clean
 .DELETE_ON_ERROR:
 
 dev: native ## Run Berth on this computer; pass flags in ARGS
@@ -33,7 +33,11 @@ native: $(BUNDLE)
 # The end-to-end tests build the binaries themselves, which Go's test cache cannot see.
 test: tools $(BUNDLE) $(CLIENTS) ## Run every test that needs no VM
 	cd web && npm run --silent test
-	go test -race -count=1 -timeout=20m -parallel=4 ./...
+	go test -race ./cloud-init/... ./cmd/... ./pkg/...
+	go test -count=1 -timeout=20m -parallel=3 ./test/...
+
+test-race: tools $(BUNDLE) $(CLIENTS) ## Run the end-to-end tests with the race detector in the control plane
+	go test -race -count=1 -timeout=40m -skip=TwoHundredCycles ./test/e2e
 
 test-vm: $(VM_IMAGE) $(NPM_CACHE) ## Boot real VMs under QEMU, and run the real coding agents
 	scripts/tools.sh test vm

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/chat"
 	"github.com/berth/berth/pkg/controlplane/internal/integration"
 	"github.com/berth/berth/pkg/controlplane/internal/keyring"
 	"github.com/berth/berth/pkg/controlplane/internal/postgres"
@@ -18,7 +19,7 @@ import (
 )
 
 // sealedTables is every table that a rotation must seal again. A test compares it with the schema.
-var sealedTables = slices.Concat(token.SealedTables, vault.SealedTables, repository.SealedTables, integration.SealedTables)
+var sealedTables = slices.Concat(token.SealedTables, vault.SealedTables, repository.SealedTables, integration.SealedTables, chat.SealedTables)
 
 type keysCommands struct {
 	Rotate struct {

@@ -35,6 +35,8 @@ func (s *settings) prepare(mode string) error {
 		checkAddress("BERTH_HETZNER_URL", &s.HetznerURL),
 		checkAddress("BERTH_E2B_URL", &s.E2BURL),
 		checkAddress("BERTH_E2B_SANDBOX_URL", &s.E2BSandboxURL),
+		checkAddress("BERTH_OPENAI_URL", &s.OpenAIURL),
+		checkAddress("BERTH_ANTHROPIC_URL", &s.AnthropicURL),
 		parseRanges("BERTH_TRUSTED_PROXIES", s.TrustedProxies, &s.proxies),
 		parseRanges("BERTH_EGRESS_ALLOW_CIDRS", s.EgressAllowCIDRs, &s.opened),
 		s.checkOIDC(),
@@ -67,6 +69,7 @@ func (s *settings) prepare(mode string) error {
 	problem((s.GitHubClientID == "") != (s.GitHubClientSecret == ""), "set both BERTH_GITHUB_CLIENT_ID and BERTH_GITHUB_CLIENT_SECRET, or neither")
 	problem(min(s.IdleMinutes, s.MaxAgeMinutes) < 0 || max(s.IdleMinutes, s.MaxAgeMinutes) > 525600, "BERTH_IDLE_MINUTES and BERTH_MAX_AGE_MINUTES must be from 0 to a year")
 	problem(s.HetznerPollInterval <= 0 || s.HetznerPollInterval > 15*time.Second, "BERTH_HETZNER_POLL_INTERVAL must be above 0 and at most 15s")
+	problem(min(s.ChatMaxSteps, s.ChatMaxTokens) < 1, "BERTH_CHAT_MAX_STEPS and BERTH_CHAT_MAX_TOKENS must be 1 or more")
 	problem(s.RequestsPerSecond < 1 || s.AuditDays < 0, "BERTH_REQUESTS_PER_SECOND must be 1 or more, and BERTH_AUDIT_DAYS 0 or more")
 	problem(slices.ContainsFunc(s.proxies, func(p netip.Prefix) bool { return p.Bits() == 0 }), "BERTH_TRUSTED_PROXIES would let anyone choose their own address: list only your proxies")
 	if s.GitHubAppKey != "" || s.GitHubAppID != "" {

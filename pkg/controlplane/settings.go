@@ -69,11 +69,16 @@ type settings struct {
 	ComposioAPIKey            string `group:"Integrations" name:"composio-api-key" placeholder:"KEY" help:"The key of a Composio project."`
 	ComposioAPIKeyFile        string `group:"Integrations" name:"composio-api-key-file" placeholder:"FILE" help:"A file that holds it."`
 
+	ChatMaxSteps  int `group:"Chat" default:"100" help:"Replies of the model in one turn, unless a conversation says otherwise."`
+	ChatMaxTokens int `group:"Chat" default:"5000000" help:"Tokens read and written in one turn, likewise."`
+
 	GitHubURL       string `group:"Outside services" name:"github-url" default:"https://github.com" help:"GitHub's site."`
 	GitHubAPIURL    string `group:"Outside services" name:"github-api-url" default:"https://api.github.com" help:"GitHub's API."`
 	HetznerURL      string `group:"Outside services" name:"hetzner-url" default:"https://api.hetzner.cloud/v1" help:"Hetzner Cloud's API."`
 	E2BURL          string `group:"Outside services" name:"e2b-url" env:"BERTH_E2B_URL" default:"https://api.e2b.app" help:"E2B's API."`
 	E2BSandboxURL   string `group:"Outside services" name:"e2b-sandbox-url" env:"BERTH_E2B_SANDBOX_URL" default:"https://sandbox.e2b.app" help:"Where E2B serves each sandbox's own API."`
+	OpenAIURL       string `group:"Outside services" name:"openai-url" default:"https://api.openai.com/v1" help:"OpenAI's API, for chat."`
+	AnthropicURL    string `group:"Outside services" name:"anthropic-url" default:"https://api.anthropic.com" help:"Anthropic's API, for chat."`
 	GoogleTokenURL  string `group:"Outside services" name:"google-token-url" default:"https://oauth2.googleapis.com/token" help:"Where service accounts get their tokens."`
 	PipedreamURL    string `group:"Outside services" name:"pipedream-url" default:"https://api.pipedream.com/v1" help:"Pipedream's API."`
 	PipedreamMCPURL string `group:"Outside services" name:"pipedream-mcp-url" default:"https://remote.mcp.pipedream.net/v3" help:"Pipedream's MCP server."`

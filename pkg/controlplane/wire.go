@@ -18,6 +18,8 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/agentfile"
 	"github.com/berth/berth/pkg/controlplane/internal/api"
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/chat"
+	"github.com/berth/berth/pkg/controlplane/internal/chat/model"
 	"github.com/berth/berth/pkg/controlplane/internal/egress"
 	"github.com/berth/berth/pkg/controlplane/internal/event"
 	"github.com/berth/berth/pkg/controlplane/internal/github"
@@ -143,7 +145,13 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 	if err := s.addProviders(ctx); err != nil {
 		return nil, err
 	}
-	if err := s.startJobs(ctx, log); err != nil {
+	conversations := &chat.Service{
+		DB: s.db, Ring: ring, Vault: credentials, Identity: s.identity, Workspaces: s.workspaces, Integrations: integrations, Gateway: gateway, Events: events, Log: s.log,
+		OpenAI:     model.Config{Title: "OpenAI", KeyName: "OPENAI_API_KEY", URL: s.OpenAIURL, HTTP: outbound.Streaming(outbound.Service(s.OpenAIURL))},
+		Anthropic:  model.Config{Title: "Anthropic", KeyName: "ANTHROPIC_API_KEY", URL: s.AnthropicURL, HTTP: outbound.Streaming(outbound.Service(s.AnthropicURL))},
+		Compatible: outbound.Streaming(guard.Client()), MaxSteps: s.ChatMaxSteps, MaxTokens: s.ChatMaxTokens,
+	}
+	if err := s.startJobs(ctx, log, conversations); err != nil {
 		return nil, err
 	}
 
@@ -153,7 +161,7 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 	return api.New(api.Config{
 		Identity: s.identity, Vault: credentials, Workspaces: s.workspaces, Audit: log,
 		Tally: tally, Lockouts: &lockout.Table{DB: s.db}, Events: events, TrustedProxies: s.proxies, RequestsPerSecond: s.RequestsPerSecond,
-		Gateway: gateway, Approvals: gateway.Approvals, Repositories: repositories, Integrations: integrations, Cloud: integrations.Cloud,
+		Gateway: gateway, Approvals: gateway.Approvals, Repositories: repositories, Integrations: integrations, Cloud: integrations.Cloud, Chat: conversations,
 		Signer: signer, Agents: s.agents, Web: bundle, Ready: s.ready, Log: s.log,
 		PublicURL: *public, WorkspaceDomain: s.WorkspaceDomain, AllowedOrigins: s.AllowedOrigins, Development: s.development,
 	}), nil
@@ -198,7 +206,7 @@ func (s *server) addProviders(ctx context.Context) error {
 	return nil
 }
 
-func (s *server) startJobs(ctx context.Context, log *audit.Log) error {
+func (s *server) startJobs(ctx context.Context, log *audit.Log, conversations *chat.Service) error {
 	config := &river.Config{
 		Queues: map[string]river.QueueConfig{river.QueueDefault: {MaxWorkers: jobWorkers}}, Workers: river.NewWorkers(),
 		// Someone is watching when a job is inserted, so it starts at once.
@@ -206,12 +214,14 @@ func (s *server) startJobs(ctx context.Context, log *audit.Log) error {
 		Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: max(s.LogLevel, slog.LevelWarn)})),
 	}
 	s.workspaces.Register(config)
+	conversations.Register(config)
 	log.Register(config, s.AuditDays)
 	jobs, err := river.NewClient(riverpgxv5.New(s.db), config)
 	if err != nil {
 		return err
 	}
-	s.workspaces.Jobs = jobs
+	s.workspaces.Jobs, conversations.Jobs = jobs, jobs
+	go conversations.Revive(ctx)
 	// Whatever the last run was doing goes on now, not once it is seen to have stalled.
 	if err := s.workspaces.Resume(ctx, 0); err != nil {
 		return err

@@ -65,3 +65,6 @@ type Port struct {
 	Program string `json:"program,omitempty"`
 	URL     string `json:"url,omitempty" doc:"Its preview. Left out if the operator has set no workspace domain."`
 }
+
+// CheckoutPrefix starts a file's path that is from the checkout, not from the home directory.
+const CheckoutPrefix = "checkout://"

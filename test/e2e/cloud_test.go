@@ -140,7 +140,7 @@ c, project = google.auth.default(); c.refresh(r.Request()); print(project, c.ser
 	address := "http://" + shell.Run("echo $GCE_METADATA_HOST") + "/computeMetadata/v1/instance/service-accounts/default/token"
 	equal(t, "with no header", shell.Run("curl -so /dev/null -w '%{http_code}' "+address), "403")
 	equal(t, "from outside the workspace", berth.Visitor().Request("GET", address, "", "Metadata-Flavor: Google").Status, 403)
-	lacks(t, "the database", berth.Dump(), key[strings.Index(key, "MII"):][100:140])
+	lacks(t, "the database", berth.Dump(), strings.Split(key, `\n`)[20])
 	google.Disabled.Store(true)
 	refused(t, user.Do(t.Context(), "POST", "/api/integrations/gcp/test", nil, nil), 403, "Google Cloud", "new key")
 }

@@ -181,7 +181,10 @@ func TestRepliesAreScrubbedHoweverTheyAreEncoded(t *testing.T) {
 	}
 	equal(t, "an unknown encoding", g.send("GET", "/echo?as=lz4", "").Status, http.StatusBadGateway)
 
-	g.routes.HandleFunc("/unkept", func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("Trailer", "X-Never"); fmt.Fprint(w, "all") })
+	g.routes.HandleFunc("/unkept", func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Trailer", "X-Never")
+		fmt.Fprint(w, "all")
+	})
 	equal(t, "a reply whose trailer never comes", g.With(g.shell.Proxied(true)).Request("GET", g.api+"/unkept", "").Body, "all")
 
 	g.routes.HandleFunc("/cut", func(w http.ResponseWriter, _ *http.Request) {

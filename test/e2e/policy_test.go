@@ -49,7 +49,11 @@ var allowed = []struct{ who, routes string }{
 		GET /api/teams; POST /api/teams; GET /api/invitations; POST /api/invitations/{id}; DELETE /api/invitations/{id}
 		GET /api/github/repositories; GET /api/github/install; GET /api/cloud/aws/trust; GET /auth/integration/callback
 		GET /api/integrations; POST /api/integrations/{id}/connect; POST /api/integrations/{id}/test; DELETE /api/integrations/{id}`},
-	{creators, `POST /api/workspaces; GET /api/providers; GET /api/providers/{id}/offers`},
+	{anyUser, `GET /api/conversations`},
+	{itsOwner, `GET /api/conversations/{id}; PATCH /api/conversations/{id}; GET /api/conversations/{id}/messages; POST /api/conversations/{id}/messages
+		GET /api/conversations/{id}/events; POST /api/conversations/{id}/cancel
+		GET /api/conversations/{id}/shares; PUT /api/conversations/{id}/shares/{login}; DELETE /api/conversations/{id}/shares/{login}`},
+	{creators, `GET /api/models; POST /api/conversations; POST /api/workspaces; GET /api/providers; GET /api/providers/{id}/offers`},
 	{teammates, `GET /api/workspaces/{id}; GET /api/teams/{id}/budget`},
 	{itsOwner, `POST /api/terminal/token; PATCH /api/workspaces/{id}; POST /api/workspaces/{id}/start; POST /api/workspaces/{id}/install-command
 		POST /api/workspaces/{id}/keep-awake; GET /api/workspaces/{id}/work; GET /api/workspaces/{id}/terminals
@@ -61,7 +65,7 @@ var allowed = []struct{ who, routes string }{
 		POST /api/teams/{id}/invitations; DELETE /api/teams/{id}/invitations/{itemId}`},
 	{treasurers, `PUT /api/teams/{id}/budget`},
 	{teamOwners, `PATCH /api/teams/{id}; DELETE /api/teams/{id}/members/{itemId}`},
-	{managers, `POST /api/workspaces/{id}/stop; DELETE /api/workspaces/{id}`},
+	{managers, `POST /api/workspaces/{id}/stop; DELETE /api/workspaces/{id}; DELETE /api/conversations/{id}`},
 	{public, `POST /auth/logout`},
 }
 
@@ -140,7 +144,7 @@ func TestEveryRouteAdmitsOnlyThoseThatItShould(t *testing.T) {
 	for _, caller := range callers { // or a redirect to GitHub would sign them in as someone else
 		caller.HTTP.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 	}
-	ids := map[string]string{"workspaces": w.ID, "teams": team}
+	ids := map[string]string{"workspaces": w.ID, "teams": team, "conversations": path.Base(self.Converse(protocol.ConversationInput{}).Path)}
 
 	doc, tried := harness.Call[document](self, "GET", "/openapi.json", nil), 0
 	for _, group := range allowed {
@@ -153,6 +157,7 @@ func TestEveryRouteAdmitsOnlyThoseThatItShould(t *testing.T) {
 			}
 			if route == "DELETE /api/workspaces/{id}" { // so that it is still there for the next caller
 				berth.SQL(`CREATE RULE keep AS ON UPDATE TO workspaces WHERE NEW.deleted_at IS NOT NULL DO INSTEAD NOTHING`)
+				berth.SQL(`CREATE RULE keep AS ON DELETE TO conversations DO INSTEAD NOTHING`)
 			}
 			for name, caller := range callers {
 				tried++
@@ -184,7 +189,7 @@ func TestEveryRouteAdmitsOnlyThoseThatItShould(t *testing.T) {
 func TestEveryOperationRefusesHostileInputWithA4xx(t *testing.T) {
 	t.Parallel()
 	_, user, w := onHetzner(t, "BERTH_REQUESTS_PER_SECOND=1000")
-	ids := map[string]string{"workspaces": w.ID, "teams": must(user.Me(t.Context()))(t).Team.ID}
+	ids := map[string]string{"workspaces": w.ID, "teams": must(user.Me(t.Context()))(t).Team.ID, "conversations": path.Base(user.Converse(protocol.ConversationInput{}).Path)}
 	doc, tried := harness.Call[document](user, "GET", "/openapi.json", nil), 0
 	long, deep := strings.Repeat("x", 600_000), strings.Repeat("[", 100_000)+strings.Repeat("]", 100_000)
 	for pattern, methods := range doc.Paths {
@@ -199,9 +204,10 @@ func TestEveryOperationRefusesHostileInputWithA4xx(t *testing.T) {
 			good := string(must(json.Marshal(example))(t))
 			for _, p := range op.Parameters {
 				for _, value := range []string{"a%00b", "%ff", long[:20_000]} {
-					if p.In == "path" {
+					switch p.In {
+					case "path":
 						try(p.Name, fill(strings.Replace(pattern, "{"+p.Name+"}", value, 1), ids), good)
-					} else if p.In == "query" {
+					case "query":
 						try(p.Name, target+"?"+p.Name+"="+value, good)
 					}
 				}

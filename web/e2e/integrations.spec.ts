@@ -37,6 +37,7 @@ test("connect a CLI, a role and an MCP server, test them, and grant one", async 
   await cue("useCLI");
   await press("Tickets", "Disconnect");
   await page.getByRole("alertdialog").getByRole("button", { name: "Disconnect" }).click();
+  await expect(page.getByRole("alertdialog")).toBeHidden();
 
   await page.getByLabel("Search integrations").fill("notes");
   await press("Notes", "Connect");

@@ -1,5 +1,5 @@
 import { useQuery } from "@tanstack/react-query";
-import { useEffect } from "react";
+import { lazy, Suspense, useEffect } from "react";
 import { Route, Switch } from "wouter";
 import { AccountPage } from "./account/account-page";
 import { LoginPage } from "./account/login-page";
@@ -18,6 +18,9 @@ import { Pending } from "./ui/pending";
 import { CreatePage } from "./workspaces/create-page";
 import { ListPage } from "./workspaces/list-page";
 import { WorkspacePage } from "./workspaces/workspace-page";
+
+// Its Markdown parser is of no use to any other page.
+const ChatPage = lazy(() => import("./chat/chat-page"));
 
 export function App({ signInError }: { signInError?: string }) {
   const me = useQuery(meQuery);
@@ -38,6 +41,13 @@ export function App({ signInError }: { signInError?: string }) {
         <Route path="/" component={ListPage} />
         <Route path="/new" component={CreatePage} />
         <Route path="/workspaces/:id">{({ id }) => <WorkspacePage key={id} id={id} />}</Route>
+        <Route path="/chat/:id?">
+          {({ id }) => (
+            <Suspense>
+              <ChatPage id={id} />
+            </Suspense>
+          )}
+        </Route>
         <Route path="/credentials" component={CredentialsPage} />
         <Route path="/credentials/:name">{({ name }) => <SecretPage name={name} />}</Route>
         <Route path="/integrations" component={IntegrationsPage} />

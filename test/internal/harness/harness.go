@@ -98,9 +98,9 @@ func build() error {
 		path := filepath.Join(cache, name)
 		// The agent is always as it ships: static, which the race detector is not.
 		withRace := race && name == "controlplane"
-		cmd := exec.Command("go", append(flags, fmt.Sprint("-race=", withRace), "-ldflags=-s -w", "-o", path, "./cmd/"+name)...)
+		cmd := exec.Command("go", append(flags, fmt.Sprint("-race=", withRace), fmt.Sprint("-trimpath=", !withRace), "-ldflags=-s -w", "-o", path, "./cmd/"+name)...)
 		cmd.Dir, cmd.Env = Root(), os.Environ()
-		if name == "vmagent" {
+		if !withRace {
 			cmd.Env = append(cmd.Env, "CGO_ENABLED=0")
 		}
 		if output, err := cmd.CombinedOutput(); err != nil {

@@ -40,6 +40,11 @@ func (u *User) With(web *http.Client) *User {
 	return &User{Client: &client.Client{URL: u.URL, HTTP: web}, t: u.t, berth: u.berth}
 }
 
+// At returns the same user, calling another replica.
+func (u *User) At(replica *Berth) *User {
+	return &User{Client: &client.Client{URL: replica.URL, HTTP: u.HTTP, Token: u.Token}, t: u.t, berth: replica}
+}
+
 // Developer returns the user of "controlplane dev", with the token that it wrote.
 func (b *Berth) Developer() *User {
 	u := b.Visitor()

@@ -8,8 +8,9 @@ const affected: Record<string, string[]> = {
   workspace: ["workspace", "workspaces"],
   approval: ["approvals"],
   alarm: ["alarms"],
-  credential: ["credentials", "providers", "integrations"],
-  access: ["me", "teams", "workspace", "workspaces", "grants"],
+  credential: ["credentials", "providers", "integrations", "models"],
+  access: ["me", "teams", "workspace", "workspaces", "grants", "conversations"],
+  conversation: ["conversations"],
 };
 
 /** Keeps the page live until the result is called. Polling covers the time that it is disconnected. */

@@ -59,7 +59,7 @@ export const accept = ({ id, teamId }: Invitation) =>
   api.POST("/api/invitations/{id}", at(id)).then(() => switchTeam(teamId));
 
 export interface Shared {
-  kind: "workspaces";
+  kind: "workspaces" | "conversations";
   id: string;
 }
 

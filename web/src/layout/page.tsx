@@ -9,6 +9,7 @@ import { useTitle } from "../ui/title";
 
 const sections = [
   { href: "/", label: "Workspaces", paths: /^\/(new)?$/ },
+  { href: "/chat", label: "Chat", paths: /^\/chat/ },
   { href: "/credentials", label: "Credentials", paths: /^\/credentials/ },
   { href: "/integrations", label: "Integrations", paths: /^\/integrations/ },
   { href: "/spend", label: "Spend", paths: /^\/spend/ },
@@ -27,16 +28,7 @@ export function Page({ title, description, action, children }: Props) {
   useTitle(title);
   return (
     <>
-      <header className="border-b bg-surface">
-        <div className="mx-auto flex h-14 max-w-4xl items-center gap-3 px-4 sm:gap-6 sm:px-6">
-          <Link href="/" className="flex items-center gap-2 rounded-md text-lg font-semibold tracking-tight">
-            <Logo />
-            <span className="max-sm:sr-only">Berth</span>
-          </Link>
-          <Sections />
-          <AccountMenu />
-        </div>
-      </header>
+      <Header />
       <main>
         <Alarms />
         <Approvals />
@@ -51,6 +43,21 @@ export function Page({ title, description, action, children }: Props) {
         </div>
       </main>
     </>
+  );
+}
+
+export function Header() {
+  return (
+    <header className="border-b bg-surface">
+      <div className="mx-auto flex h-14 max-w-4xl items-center gap-3 px-4 sm:gap-6 sm:px-6">
+        <Link href="/" className="flex items-center gap-2 rounded-md text-lg font-semibold tracking-tight">
+          <Logo />
+          <span className="max-sm:sr-only">Berth</span>
+        </Link>
+        <Sections />
+        <AccountMenu />
+      </div>
+    </header>
   );
 }
 

@@ -14,7 +14,7 @@ type Caller struct {
 	UserID string
 	TeamID string
 	Role   Role
-	// GrantID is the session or API token that the user came with.
+	// GrantID is the session or API token that the user came with. A job that acts for them has none.
 	GrantID string
 	// Pinned says that the grant works in this team only.
 	Pinned bool
@@ -43,6 +43,13 @@ var (
 	StartWorkspace  = Action{"start this workspace", sessionCreate, "", ""}
 	StopWorkspace   = Action{"stop this workspace", anyRole, sessionDelete, ""}
 	DeleteWorkspace = Action{"delete this workspace", anyRole, sessionDelete, ""}
+
+	CreateConversation  = Action{"start conversations", sessionCreate, "", ""}
+	WatchConversation   = Action{"read this conversation", sessionRead, sessionRead, protocol.AccessWatch}
+	SteerConversation   = Action{"write in this conversation", sessionWrite, sessionSteer, protocol.AccessDrive}
+	ChangeConversation  = Action{"change this conversation", sessionWrite, "", ""}
+	ArchiveConversation = Action{"archive this conversation", sessionArchive, "", ""}
+	DeleteConversation  = Action{"delete this conversation", anyRole, sessionDelete, ""}
 
 	Share   = Action{"share this", sessionWrite, "", ""}
 	Unshare = Action{"see or withdraw its shares", anyRole, "", ""}
@@ -86,7 +93,7 @@ func (c Caller) Check(a Action, r Resource) error {
 	case needed == "":
 		return fault.New(fault.Forbidden, "Only its owner may %s.", a.verb)
 	case a.share != "" && level != a.share && level != protocol.AccessDrive:
-		return fault.New(fault.Forbidden, "To %s, ask its owner to share it with you, to %s.", a.verb, a.share)
+		return fault.New(fault.Forbidden, "Only its owner may %s, unless they share it with you to %s.", a.verb, a.share)
 	case !c.Role.has(needed):
 		return fault.New(fault.Forbidden, "Your role, %s, may not %s. Ask an owner of the team.", c.Role, a.verb)
 	}

@@ -21,6 +21,7 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/agentfile"
 	"github.com/berth/berth/pkg/controlplane/internal/approval"
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/chat"
 	"github.com/berth/berth/pkg/controlplane/internal/cloud"
 	"github.com/berth/berth/pkg/controlplane/internal/egress"
 	"github.com/berth/berth/pkg/controlplane/internal/event"
@@ -44,6 +45,7 @@ type Config struct {
 	Repositories *repository.Service
 	Integrations *integration.Service
 	Cloud        *cloud.Service
+	Chat         *chat.Service
 	Audit        *audit.Log
 	Tally        *audit.Tally
 	Lockouts     *lockout.Table
@@ -102,6 +104,7 @@ func assemble(cfg Config) *server {
 	s.terminalRoutes()
 	s.fileRoutes()
 	s.previewRoutes()
+	s.chatRoutes()
 	s.agentRoutes()
 
 	s.router.NotFound(s.guard(anyone, s.serveApp).ServeHTTP)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"math"
 	"net/http"
 	"net/netip"
 	"reflect"
@@ -107,7 +108,7 @@ func checkText(v reflect.Value, limit int) (err error) {
 	case reflect.Struct:
 		for field, value := range v.Fields() {
 			if field.IsExported() {
-				err = cmp.Or(err, checkText(value, maxBody))
+				err = cmp.Or(err, checkText(value, math.MaxInt))
 			}
 		}
 	case reflect.Slice:
@@ -116,7 +117,7 @@ func checkText(v reflect.Value, limit int) (err error) {
 		}
 	case reflect.Map:
 		for key, value := range v.Seq2() {
-			err = cmp.Or(err, checkText(key, maxItem), checkText(value, maxBody))
+			err = cmp.Or(err, checkText(key, maxItem), checkText(value, math.MaxInt))
 		}
 	}
 	return err

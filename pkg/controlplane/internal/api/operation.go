@@ -1,7 +1,9 @@
 package api
 
 import (
+	"cmp"
 	"context"
+	"math"
 	"net/http"
 	"reflect"
 	"strings"
@@ -54,6 +56,8 @@ type operation struct {
 	status int
 	// lenient leaves the checking of the body's fields to the feature.
 	lenient bool
+	// maxBody is for a route that takes more than the rest.
+	maxBody int64
 }
 
 type (
@@ -73,7 +77,7 @@ type (
 func (o operation) describe(p policy) huma.Operation {
 	op := huma.Operation{
 		OperationID: o.id, Summary: o.summary, DefaultStatus: o.status,
-		MaxBodyBytes: maxBody, SkipValidateBody: o.lenient, Metadata: map[string]any{"policy": p},
+		MaxBodyBytes: cmp.Or(o.maxBody, maxBody), SkipValidateBody: o.lenient, Metadata: map[string]any{"policy": p},
 		Extensions: map[string]any{"x-policy": p.name},
 	}
 	op.Method, op.Path, _ = strings.Cut(o.route, " ")
@@ -106,7 +110,7 @@ func register[I, O any](s *server, p policy, o operation, serve func(context.Con
 // forUsers adds a JSON route that takes a session or an API token.
 func forUsers[I, O any](s *server, o operation, serve func(context.Context, access.Caller, *I) (O, error)) {
 	register(s, users, o, func(ctx context.Context, in *I) (out O, err error) {
-		if err := checkText(reflect.ValueOf(in), maxBody); err != nil {
+		if err := checkText(reflect.ValueOf(in), math.MaxInt); err != nil {
 			return out, err
 		}
 		return serve(ctx, visitOf(ctx).caller, in)

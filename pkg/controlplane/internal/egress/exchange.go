@@ -109,7 +109,7 @@ func (x *exchange) authorize(uses []use) error {
 			distinct = append(distinct, u)
 		}
 	}
-	if err := x.count(distinct); err != nil {
+	if err := x.gateway.count(x.ctx, x.scope.OwnerID, distinct); err != nil {
 		return err
 	}
 	for _, u := range distinct {

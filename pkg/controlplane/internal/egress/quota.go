@@ -1,6 +1,7 @@
 package egress
 
 import (
+	"context"
 	"slices"
 	"strings"
 	"time"
@@ -11,20 +12,20 @@ import (
 )
 
 // count adds one to each quota of the secrets, or if any is spent, to none.
-func (x *exchange) count(uses []use) error {
+func (g *Gateway) count(ctx context.Context, ownerID string, uses []use) error {
 	uses = slices.DeleteFunc(slices.Clone(uses), func(u use) bool { return u.secret.PerMinute == 0 && u.secret.PerDay == 0 })
 	if len(uses) == 0 {
 		return nil
 	}
 	// Rows are locked in one order, so that two requests cannot deadlock.
 	slices.SortFunc(uses, func(a, b use) int { return strings.Compare(a.secret.Name, b.secret.Name) })
-	return pgx.BeginFunc(x.ctx, x.gateway.DB, func(tx pgx.Tx) error {
+	return pgx.BeginFunc(ctx, g.DB, func(tx pgx.Tx) error {
 		for _, u := range uses {
 			// The day comes first, as its wait is the true one when both are spent.
-			if err := x.spend(tx, u, "day", 24*time.Hour, u.secret.PerDay); err != nil {
+			if err := spend(ctx, tx, ownerID, u, "day", 24*time.Hour, u.secret.PerDay); err != nil {
 				return err
 			}
-			if err := x.spend(tx, u, "minute", time.Minute, u.secret.PerMinute); err != nil {
+			if err := spend(ctx, tx, ownerID, u, "minute", time.Minute, u.secret.PerMinute); err != nil {
 				return err
 			}
 		}
@@ -32,18 +33,18 @@ func (x *exchange) count(uses []use) error {
 	})
 }
 
-func (x *exchange) spend(tx pgx.Tx, u use, unit string, length time.Duration, limit int) error {
+func spend(ctx context.Context, tx pgx.Tx, ownerID string, u use, unit string, length time.Duration, limit int) error {
 	if limit == 0 {
 		return nil
 	}
 	var used int
 	var left time.Duration
-	err := tx.QueryRow(x.ctx, `
+	err := tx.QueryRow(ctx, `
 		INSERT INTO quota_windows AS q (user_id, name, length, closes_at, uses) VALUES ($1, $2, $3, now() + $3, 1)
 		ON CONFLICT (user_id, name, length) DO UPDATE SET
 			uses = CASE WHEN q.closes_at > now() THEN q.uses + 1 ELSE 1 END,
 			closes_at = CASE WHEN q.closes_at > now() THEN q.closes_at ELSE excluded.closes_at END
-		RETURNING uses, closes_at - now()`, x.scope.OwnerID, u.secret.Name, length).Scan(&used, &left)
+		RETURNING uses, closes_at - now()`, ownerID, u.secret.Name, length).Scan(&used, &left)
 	if err != nil || used <= limit {
 		return err
 	}

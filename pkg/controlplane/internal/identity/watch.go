@@ -27,7 +27,7 @@ func (s *Service) Watch(ctx context.Context, c access.Caller, allowed func(conte
 			case <-changed:
 			case <-time.After(pause):
 			}
-			now, err := s.Resume(ctx, c.GrantID, c.TeamID)
+			now, err := s.again(ctx, c)
 			if err == nil {
 				err = allowed(ctx, now)
 			}
@@ -40,4 +40,11 @@ func (s *Service) Watch(ctx context.Context, c access.Caller, allowed func(conte
 		}
 	}()
 	return ctx, cancel
+}
+
+func (s *Service) again(ctx context.Context, c access.Caller) (access.Caller, error) {
+	if c.GrantID == "" {
+		return s.Member(ctx, c.UserID, c.TeamID)
+	}
+	return s.Resume(ctx, c.GrantID, c.TeamID)
 }

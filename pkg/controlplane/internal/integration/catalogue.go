@@ -194,8 +194,13 @@ func (c Catalogue) Tools(variables map[string]string, profiles []protocol.CloudP
 	return tools
 }
 
-// Instructions returns a line about each of those services, for an agent.
-func (c Catalogue) Instructions(variables map[string]string, profiles []protocol.CloudProfile) (lines []string) {
+// Instructions returns a line about each of those services, and each of the MCP apps, for an agent.
+func (c Catalogue) Instructions(variables map[string]string, profiles []protocol.CloudProfile, apps []string) (lines []string) {
+	for _, name := range apps {
+		if e, err := c.find(name); err == nil && len(e.apps()) > 0 {
+			lines = append(lines, fmt.Sprintf("%s: Use list_app_tools and call_app_tool, with the app %q. %s", e.Title, name, e.Instructions))
+		}
+	}
 	for _, e := range c.within(variables, profiles) {
 		line := e.Title + ": " + e.Instructions
 		for _, f := range e.Fields {

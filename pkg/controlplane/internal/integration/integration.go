@@ -58,7 +58,8 @@ type standing struct {
 
 const brokerTimeout = 5 * time.Second
 
-func (s *Service) standing(ctx context.Context, userID string) (st standing, err error) {
+// stored is as much of a standing as Berth knows by itself.
+func (s *Service) stored(ctx context.Context, userID string) (st standing, err error) {
 	if st.held, err = s.Vault.Holdings(ctx, userID); err != nil {
 		return st, err
 	}
@@ -70,6 +71,11 @@ func (s *Service) standing(ctx context.Context, userID string) (st standing, err
 		return st, err
 	}
 	st.connections, err = s.Vault.Connections(ctx, userID)
+	return st, err
+}
+
+func (s *Service) standing(ctx context.Context, userID string) (standing, error) {
+	st, err := s.stored(ctx, userID)
 	for _, name := range providerNames {
 		if p, unset := s.provider(name); unset == nil {
 			ctx, cancel := context.WithTimeout(ctx, brokerTimeout)
@@ -160,6 +166,16 @@ func (s *Service) List(ctx context.Context, c access.Caller) (all []protocol.Int
 		all = append(all, out)
 	}
 	return all, err
+}
+
+// Connected returns the instructions for all that the caller has connected, and the names of the MCP apps among that.
+func (s *Service) Connected(ctx context.Context, c access.Caller) (instructions, apps []string, err error) {
+	if err := c.Check(access.ManageCredentials, c.Own()); err != nil {
+		return nil, nil, err
+	}
+	st, err := s.stored(ctx, c.UserID)
+	apps = slices.Sorted(maps.Keys(st.connections))
+	return s.Catalogue.Instructions(st.variables, st.profiles, apps), apps, err
 }
 
 // subject is a service as it stands for one user.

@@ -6,6 +6,7 @@
 package outbound
 
 import (
+	"context"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -51,7 +52,31 @@ type boundedTransport struct{ next http.RoundTripper }
 func (t boundedTransport) RoundTrip(req *http.Request) (*http.Response, error) {
 	reply, err := t.next.RoundTrip(req)
 	if err == nil {
-		reply.Body = http.MaxBytesReader(nil, reply.Body, maxServiceReply)
+		limit := int64(maxServiceReply)
+		if req.Context().Value(streamKey{}) != nil {
+			limit = maxStream
+		}
+		reply.Body = http.MaxBytesReader(nil, reply.Body, limit)
 	}
 	return reply, err
+}
+
+const (
+	// A model wraps each token in a few hundred bytes, and may think for minutes before the first.
+	maxStream     = 64 << 20
+	streamTimeout = 20 * time.Minute
+)
+
+type streamKey struct{}
+
+// Streaming gives a client the bounds that suit a model's reply.
+func Streaming(client *http.Client) *http.Client {
+	client.Transport, client.Timeout = streamingTransport{client.Transport}, streamTimeout
+	return client
+}
+
+type streamingTransport struct{ next http.RoundTripper }
+
+func (t streamingTransport) RoundTrip(req *http.Request) (*http.Response, error) {
+	return t.next.RoundTrip(req.WithContext(context.WithValue(req.Context(), streamKey{}, true)))
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/scrub"
 	"github.com/berth/berth/pkg/protocol"
 )
 
@@ -90,4 +91,21 @@ func (v *Vault) Reveal(ctx context.Context, userID, kind, name string) (string, 
 	v.Tally.Note(ctx, audit.Entry{UserID: userID, Action: "credential.read", Subject: name})
 	c, err := v.open(ctx, found[0])
 	return c.Value, err
+}
+
+// Concealer returns a function that hides every value among the holdings, in each form that the gateway knows.
+func (h Holdings) Concealer() func(string) string {
+	var needles []scrub.Needle
+	names := []string{"[hidden]"}
+	for _, value := range h.Private {
+		needles = append(needles, scrub.Forms(value, 0)...)
+	}
+	for _, s := range h.Secrets {
+		needles, names = append(needles, scrub.Forms(s.Value, len(names))...), append(names, s.Placeholder)
+	}
+	finder := scrub.New(needles)
+	return func(text string) string {
+		text, _ = finder.ReplaceString(text, func(tag, _ int) (string, error) { return names[tag], nil })
+		return text
+	}
 }

@@ -65,10 +65,15 @@ type Service struct {
 
 // Create records a new workspace and starts making its machine.
 func (s *Service) Create(ctx context.Context, c access.Caller, in protocol.WorkspaceInput) (protocol.Workspace, error) {
+	return s.CreateAs(ctx, c, uuid.Must(uuid.NewV7()).String(), in)
+}
+
+// CreateAs is Create for one who must know the id beforehand.
+func (s *Service) CreateAs(ctx context.Context, c access.Caller, id string, in protocol.WorkspaceInput) (protocol.Workspace, error) {
 	if err := c.Check(access.CreateWorkspace, c.Own()); err != nil {
 		return protocol.Workspace{}, err
 	}
-	r, err := s.plan(ctx, c, in)
+	r, err := s.plan(ctx, c, id, in)
 	if err != nil {
 		return protocol.Workspace{}, err
 	}
@@ -87,7 +92,7 @@ func (s *Service) Create(ctx context.Context, c access.Caller, in protocol.Works
 }
 
 // plan checks a request, with its provider too, before anything is stored or paid for.
-func (s *Service) plan(ctx context.Context, c access.Caller, in protocol.WorkspaceInput) (*row, error) {
+func (s *Service) plan(ctx context.Context, c access.Caller, id string, in protocol.WorkspaceInput) (*row, error) {
 	in, err := validate(in)
 	if err != nil {
 		return nil, err
@@ -97,7 +102,7 @@ func (s *Service) plan(ctx context.Context, c access.Caller, in protocol.Workspa
 		return nil, err
 	}
 	r := &row{
-		ID: uuid.Must(uuid.NewV7()).String(), TeamID: c.TeamID, OwnerID: c.UserID,
+		ID: id, TeamID: c.TeamID, OwnerID: c.UserID,
 		Name: in.Name, Repository: in.Repository, Branch: in.Branch,
 		Provider: in.Provider, ServerType: in.ServerType, Location: in.Location, Egress: cmp.Or(in.Egress, protocol.EgressOpen),
 		Agents: append([]string{}, in.Agents...), Dotfiles: in.Dotfiles, AllowedHosts: []string{},

@@ -7,9 +7,12 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"path/filepath"
 	"strconv"
+	"strings"
 	"time"
 
+	"github.com/berth/berth/pkg/protocol"
 	"github.com/berth/berth/pkg/vmagent/internal/files"
 	"github.com/berth/berth/pkg/vmagent/internal/work"
 )
@@ -17,6 +20,9 @@ import (
 // operate runs a file operation as the user, and hands its answer and the rest of its output to finish.
 func (s *Server) operate(r *http.Request, o files.Operation, finish func(files.Answer, io.Reader)) error {
 	o.Path = r.URL.Query().Get("path")
+	if rest, ok := strings.CutPrefix(o.Path, protocol.CheckoutPrefix); ok {
+		o.Path = filepath.Join(s.Checkout(), rest)
+	}
 	argument, _ := json.Marshal(o) // it holds nothing that JSON cannot
 	// An upload that is cut off ends by itself, and must get to remove its draft.
 	cmd := s.User.Helper(context.WithoutCancel(r.Context()), "file", string(argument))

@@ -1,0 +1,127 @@
+package chat
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/controlplane/internal/chat/model"
+	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/outbound"
+	"github.com/berth/berth/pkg/controlplane/internal/vault"
+	"github.com/berth/berth/pkg/protocol"
+)
+
+// vendors are the prefixes of models' ids, in the order in which a default is looked for.
+var vendors = []string{"anthropic", "openai"}
+
+func checkSource(source protocol.ModelSource) error {
+	if u, err := url.Parse(source.BaseURL); source != (protocol.ModelSource{}) && (err != nil || u.Scheme != "https" || u.Host == "" || u.User != nil || source.Secret == "") {
+		return fault.New(fault.Invalid, "A compatible model needs an https:// baseUrl, and the name of a secret that is bound to it.")
+	}
+	return nil
+}
+
+// open returns a vendor's API, or a compatible one, with the user's key. As anywhere else, the key goes only where it is bound.
+func (s *Service) open(ctx context.Context, held vault.Holdings, vendor string, source protocol.ModelSource) (model.API, *vault.Secret, error) {
+	config, home := s.OpenAI, "https://api.openai.com"
+	if source.BaseURL != "" {
+		config, home = model.Config{KeyName: source.Secret, URL: strings.TrimRight(source.BaseURL, "/"), HTTP: s.Compatible}, ""
+	} else if vendor == "anthropic" {
+		config, home = s.Anthropic, "https://api.anthropic.com"
+	}
+	address, _ := url.Parse(config.URL) // it has been checked
+	origin, _ := outbound.ParseOrigin(address.Scheme + "://" + address.Host)
+	config.Title = cmp.Or(config.Title, origin.Authority())
+	i := slices.IndexFunc(held.Secrets, func(s vault.Secret) bool { return s.Name == config.KeyName })
+	if i < 0 {
+		return nil, nil, fault.New(fault.NotFound, "There is no key for %s. Add the secret %s under Credentials.", config.Title, config.KeyName)
+	}
+	key := &held.Secrets[i]
+	if !slices.Contains(key.AllowedDomains, origin.String()) && !slices.Contains(key.AllowedDomains, home) ||
+		len(key.AllowedMethods) > 0 && !slices.Contains(key.AllowedMethods, http.MethodPost) {
+		return nil, nil, fault.New(fault.Forbidden, "%s is not bound for POST to %s, so it cannot be the model's key.", key.Name, origin)
+	}
+	var err error
+	if config.Key = key.Value; key.Current != nil {
+		config.Key, err = key.Current(ctx)
+	}
+	if vendor == "anthropic" && source.BaseURL == "" {
+		return model.Anthropic{Config: config}, key, err
+	}
+	return model.OpenAI{Config: config}, key, err
+}
+
+// Models asks each vendor that the caller has a key for, or one compatible address.
+func (s *Service) Models(ctx context.Context, c access.Caller, source protocol.ModelSource) ([]protocol.Model, error) {
+	if err := cmp.Or(c.Check(access.CreateConversation, c.Own()), checkSource(source)); err != nil {
+		return nil, err
+	}
+	held, err := s.Vault.Holdings(ctx, c.UserID)
+	if err != nil {
+		return nil, err
+	}
+	return s.list(ctx, held, source)
+}
+
+// list fails only if no vendor answers, so that one bad key hides no other's models.
+func (s *Service) list(ctx context.Context, held vault.Holdings, source protocol.ModelSource) (all []protocol.Model, failure error) {
+	ctx, cancel := context.WithTimeout(ctx, 20*time.Second)
+	defer cancel()
+	asked := vendors
+	if source.BaseURL != "" {
+		asked = vendors[1:]
+	}
+	for _, vendor := range asked {
+		api, _, err := s.open(ctx, held, vendor, source)
+		if fault.Is(err, fault.NotFound) && len(asked) > 1 {
+			continue
+		}
+		var models []protocol.Model
+		if err == nil {
+			models, err = api.List(ctx)
+		}
+		for _, m := range models {
+			all = append(all, protocol.Model{ID: vendor + ":" + m.ID, Title: m.Title})
+		}
+		failure = cmp.Or(failure, err)
+	}
+	if len(all) > 0 {
+		return all, nil
+	}
+	return nil, failure
+}
+
+// choose returns the conversation's model. One that has none gets the first that its owner can use, and keeps it.
+func (t *turn) choose(ctx context.Context) (api model.API, name string, key *vault.Secret, err error) {
+	id, source := t.row.settings.Model, t.row.settings.ModelSource
+	if id == "" {
+		models, err := t.list(ctx, t.held, source)
+		if len(models) == 0 {
+			return nil, "", nil, cmp.Or(err, error(fault.New(fault.NotFound, "There is no key for a model. Add the secret ANTHROPIC_API_KEY or OPENAI_API_KEY under Credentials.")))
+		}
+		id = models[0].ID
+		err = t.write(ctx, func(tx pgx.Tx, r *row) error {
+			r.settings.Model = id
+			return t.saveSettings(ctx, tx, r)
+		})
+		if err != nil {
+			return nil, "", nil, err
+		}
+	}
+	vendor, name, _ := strings.Cut(id, ":")
+	if !slices.Contains(vendors, vendor) {
+		if vendor, name = "openai", id; strings.HasPrefix(id, "claude") {
+			vendor = "anthropic"
+		}
+	}
+	api, key, err = t.open(ctx, t.held, vendor, source)
+	return api, name, key, err
+}
