@@ -3,61 +3,31 @@ package controlplane
 import (
 	"context"
 	"fmt"
-	"log/slog"
-	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
+	"github.com/berth/berth/pkg/controlplane/internal/certificate"
 	"github.com/berth/berth/pkg/controlplane/internal/chat"
 	"github.com/berth/berth/pkg/controlplane/internal/integration"
 	"github.com/berth/berth/pkg/controlplane/internal/keyring"
-	"github.com/berth/berth/pkg/controlplane/internal/postgres"
+	"github.com/berth/berth/pkg/controlplane/internal/relay"
 	"github.com/berth/berth/pkg/controlplane/internal/repository"
+	"github.com/berth/berth/pkg/controlplane/internal/setup"
 	"github.com/berth/berth/pkg/controlplane/internal/token"
 	"github.com/berth/berth/pkg/controlplane/internal/vault"
 )
 
 // sealedTables is every table that a rotation must seal again. A test compares it with the schema.
-var sealedTables = slices.Concat(token.SealedTables, vault.SealedTables, repository.SealedTables, integration.SealedTables, chat.SealedTables)
+var sealedTables = slices.Concat(
+	token.SealedTables, vault.SealedTables, repository.SealedTables, integration.SealedTables, chat.SealedTables,
+	relay.SealedTables, setup.SealedTables, certificate.SealedTables,
+)
 
 type keysCommands struct {
 	Rotate struct {
 		Signing    rotateSigning    `cmd:"" help:"Make a new key for JWTs. The old one is honoured until its tokens have expired."`
 		Encryption rotateEncryption `cmd:"" help:"Seal everything again under a new data key, wrapped by the first master key."`
 	} `cmd:"" help:"Replace a key, with no downtime."`
-}
-
-// operation is a command that takes serve's settings, and works whether or not that is running.
-type operation struct {
-	Settings settings `embed:""`
-}
-
-func (o *operation) run(ctx context.Context, do func(*server, *keyring.Ring) error) error {
-	if err := o.Settings.prepare("serve"); err != nil {
-		return err
-	}
-	s := &server{settings: o.Settings, log: slog.New(slog.DiscardHandler), fail: func(error) {}}
-	defer s.stop()
-	if s.DatabaseURL == "" {
-		embedded := filepath.Join(s.DataDir, "postgres")
-		if _, err := os.Stat(embedded); err != nil {
-			return fmt.Errorf("%s has no database: give the --data-dir or DATABASE_URL that serve has", s.DataDir)
-		}
-		if lock, err := lockDataDir(s.DataDir); err == nil {
-			_ = lock.Close()
-		} else if s.DatabaseURL, err = postgres.EmbeddedURL(embedded); err != nil {
-			return err
-		}
-	}
-	if err := s.openDatabase(ctx); err != nil {
-		return err
-	}
-	ring, err := s.openRing(ctx, s.db)
-	if err != nil {
-		return err
-	}
-	return do(s, ring)
 }
 
 type rotateSigning struct {

@@ -21,6 +21,9 @@ import (
 type commands struct {
 	Dev     devCommand     `cmd:"" help:"Run on this computer, with local workspaces and a sign-in link."`
 	Serve   serveCommand   `cmd:"" help:"Run in production."`
+	Doctor  doctorCommand  `cmd:"" help:"Check the installation, and say how to mend what is wrong."`
+	Backup  backupCommand  `cmd:"" help:"Copy the database to a file, even while Berth runs."`
+	Restore restoreCommand `cmd:"" help:"Fill an empty database or data directory from a backup."`
 	Keys    keysCommands   `cmd:"" help:"Rotate the signing and encryption keys."`
 	OpenAPI openAPICommand `cmd:"" name:"openapi" help:"Print the OpenAPI document."`
 	Version versionCommand `cmd:"" help:"Print the version."`

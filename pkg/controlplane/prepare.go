@@ -60,6 +60,7 @@ func (s *settings) prepare(mode string) error {
 		problem(err != nil, fmt.Sprint("BERTH_ENCRYPTION_KEY: ", err))
 	}
 	s.WorkspaceDomain = strings.ToLower(strings.TrimSpace(s.WorkspaceDomain))
+	problems = append(problems, s.prepareFront(mode))
 	_, _, badListen := net.SplitHostPort(s.Listen)
 
 	problem(badListen != nil, "BERTH_LISTEN must be a host and port, such as 127.0.0.1:8080 or :8080")
@@ -73,8 +74,8 @@ func (s *settings) prepare(mode string) error {
 	problem(s.RequestsPerSecond < 1 || s.AuditDays < 0, "BERTH_REQUESTS_PER_SECOND must be 1 or more, and BERTH_AUDIT_DAYS 0 or more")
 	problem(slices.ContainsFunc(s.proxies, func(p netip.Prefix) bool { return p.Bits() == 0 }), "BERTH_TRUSTED_PROXIES would let anyone choose their own address: list only your proxies")
 	if s.GitHubAppKey != "" || s.GitHubAppID != "" {
-		var err error
-		s.appKey, err = jwt.ParseRSAPrivateKeyFromPEM([]byte(strings.ReplaceAll(s.GitHubAppKey, `\n`, "\n")))
+		s.GitHubAppKey = strings.ReplaceAll(s.GitHubAppKey, `\n`, "\n")
+		_, err := jwt.ParseRSAPrivateKeyFromPEM([]byte(s.GitHubAppKey))
 		problem(err != nil, "BERTH_GITHUB_APP_PRIVATE_KEY must be the PEM that GitHub generated for the App")
 		problem(s.GitHubAppID == "" || s.GitHubClientID == "", "a GitHub App needs BERTH_GITHUB_APP_ID, and its own BERTH_GITHUB_CLIENT_ID")
 	}

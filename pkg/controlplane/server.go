@@ -1,22 +1,24 @@
 package controlplane
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
 	"os"
 	"slices"
-	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/berth/berth/pkg/controlplane/internal/agentfile"
+	"github.com/berth/berth/pkg/controlplane/internal/event"
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
 	"github.com/berth/berth/pkg/controlplane/internal/identity"
+	"github.com/berth/berth/pkg/controlplane/internal/keyring"
+	"github.com/berth/berth/pkg/controlplane/internal/postgres"
 	"github.com/berth/berth/pkg/controlplane/internal/workspace"
 	"github.com/berth/berth/pkg/internal/quick"
 	"github.com/berth/berth/pkg/internal/version"
@@ -24,7 +26,9 @@ import (
 
 const (
 	// drainTime is how long requests, and then jobs, have to end at shutdown.
-	drainTime    = 10 * time.Second
+	drainTime = 10 * time.Second
+	// handoverTime is the longest that a replica takes to pass its agents to the others.
+	handoverTime = 30 * time.Second
 	readyTimeout = 2 * time.Second
 )
 
@@ -35,19 +39,20 @@ type server struct {
 	log         *slog.Logger
 
 	db         *pgxpool.Pool
+	ring       *keyring.Ring
+	events     *event.Bus
 	agents     *agentfile.Store
 	identity   *identity.Service
 	workspaces *workspace.Service
 
 	// fail ends the run with an error.
-	fail     context.CancelCauseFunc
-	stops    []func()
-	draining atomic.Bool
+	fail  context.CancelCauseFunc
+	stops []func()
 }
 
 // run serves until ctx ends or something vital fails. greet is called once all is ready.
 func (s *server) run(ctx context.Context, greet func(context.Context, *server) error) error {
-	s.log = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: s.LogLevel}))
+	s.log = s.logger(s.LogLevel)
 	running, fail := context.WithCancelCause(ctx)
 	s.fail = fail
 	defer s.stop()
@@ -65,25 +70,28 @@ func (s *server) run(ctx context.Context, greet func(context.Context, *server) e
 
 func (s *server) start(ctx context.Context, greet func(context.Context, *server) error) error {
 	// Listening comes first: it fails soonest, and it settles the public URL.
-	listener, err := net.Listen("tcp", s.Listen)
-	if err != nil {
-		return fmt.Errorf("%w; choose another address with --listen", err)
+	listener, err := s.listen(s.Listen, "listen")
+	if err := cmp.Or(err, s.serveMetrics()); err != nil {
+		return err
 	}
-	s.onStop(func() { _ = listener.Close() })
 	if s.PublicURL == "" {
 		s.PublicURL = "http://" + listener.Addr().String()
 	}
-	if err := s.openDatabase(ctx); err != nil {
+	if err := s.openDatabase(ctx, postgres.Open); err != nil {
 		return err
 	}
 	handler, err := s.wire(ctx, listener.Addr().(*net.TCPAddr))
 	if err != nil {
 		return err
 	}
+	if listener, err = s.secure(ctx, quick.Listener{Listener: listener}); err != nil {
+		return err
+	}
 	if err := greet(ctx, s); err != nil {
 		return err
 	}
 	s.serveHTTP(listener, handler)
+	s.onStop(func() { s.workspaces.Hub.Drain(handoverTime) })
 	s.log.Info("listening", "address", listener.Addr(), "url", s.PublicURL, "version", version.String())
 	return nil
 }
@@ -97,7 +105,7 @@ func (s *server) serveHTTP(listener net.Listener, handler http.Handler) {
 		ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
 	}
 	go func() {
-		if err := web.Serve(quick.Listener{Listener: listener}); !errors.Is(err, http.ErrServerClosed) {
+		if err := web.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 			s.fail(err)
 		}
 	}()
@@ -115,20 +123,27 @@ func (s *server) serveHTTP(listener net.Listener, handler http.Handler) {
 func (s *server) onStop(step func()) { s.stops = append(s.stops, step) }
 
 func (s *server) stop() {
-	s.draining.Store(true)
 	for _, step := range slices.Backward(s.stops) {
 		step()
 	}
 }
 
 func (s *server) ready(ctx context.Context) error {
-	if s.draining.Load() {
-		return fault.New(fault.Unavailable, "This replica is shutting down.")
-	}
 	ctx, cancel := context.WithTimeout(ctx, readyTimeout)
 	defer cancel()
 	if err := s.db.Ping(ctx); err != nil {
 		return fault.New(fault.Unavailable, "The database does not answer.").Because(err)
 	}
-	return nil
+	if !s.events.Listening() {
+		return fault.New(fault.Unavailable, "This replica is not hearing of changes, such as revocations.")
+	}
+	return s.workspaces.Hub.Ready()
+}
+
+func (s *settings) logger(level slog.Level) *slog.Logger {
+	options := &slog.HandlerOptions{Level: level}
+	if s.LogFormat == "json" {
+		return slog.New(slog.NewJSONHandler(os.Stderr, options))
+	}
+	return slog.New(slog.NewTextHandler(os.Stderr, options))
 }

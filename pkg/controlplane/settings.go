@@ -1,7 +1,6 @@
 package controlplane
 
 import (
-	"crypto/rsa"
 	"log/slog"
 	"net/netip"
 	"time"
@@ -13,12 +12,23 @@ import (
 
 // settings are the flags of dev and serve. Each is also a BERTH_ variable.
 type settings struct {
-	Listen          string     `default:"127.0.0.1:8080" placeholder:"ADDR" help:"Address to listen on."`
+	Listen          string     `placeholder:"ADDR" help:"Address to listen on (default: 127.0.0.1:8080, or :443 where Berth gets its own certificates)."`
 	DataDir         string     `placeholder:"DIR" help:"Directory for the embedded database and the master key (default: berth/serve or berth/dev in ~/.local/share)."`
 	PublicURL       string     `name:"public-url" placeholder:"URL" help:"Where browsers and machines reach Berth. HTTPS, unless it is loopback."`
 	WorkspaceDomain string     `placeholder:"DOMAIN" help:"Gives each workspace the host ws-{id}.DOMAIN, and previews of its ports."`
 	AgentDir        string     `placeholder:"DIR" help:"Directory of vmagent-linux-amd64 and -arm64 (default: beside this binary)."`
 	LogLevel        slog.Level `default:"info" help:"debug, info, warn or error."`
+	LogFormat       string     `default:"text" enum:"text,json" help:"text or json."`
+	MetricsListen   string     `placeholder:"ADDR" help:"Serves Prometheus's /metrics, with no authentication, at this address."`
+	PeerListen      string     `placeholder:"ADDR" help:"Where other replicas reach this one (default: a free port, at the address from which it reaches the database)."`
+
+	ACME                bool     `group:"Certificates and DNS" name:"acme" help:"Get certificates and serve TLS, agreeing to the CA's terms. It is implied by an HTTPS public URL with no --listen or trusted proxy."`
+	ACMEURL             string   `group:"Certificates and DNS" name:"acme-url" default:"https://acme-v02.api.letsencrypt.org/directory" help:"The CA's directory."`
+	ACMEEmail           string   `group:"Certificates and DNS" name:"acme-email" placeholder:"EMAIL" help:"A contact for the CA."`
+	HTTPListen          string   `group:"Certificates and DNS" name:"http-listen" default:":80" help:"Where plain HTTP is then redirected from."`
+	CloudflareToken     string   `group:"Certificates and DNS" placeholder:"TOKEN" help:"With Zone:Read and DNS:Edit. Berth then keeps its DNS records, and answers challenges by DNS."`
+	CloudflareTokenFile string   `group:"Certificates and DNS" placeholder:"FILE" help:"A file that holds it."`
+	PublicIPs           []string `group:"Certificates and DNS" name:"public-ips" placeholder:"IP" help:"What those records point at (default, with the embedded database: this machine's public addresses)."`
 
 	DatabaseURL       string `group:"Storage" name:"database-url" env:"BERTH_DATABASE_URL,DATABASE_URL" placeholder:"URL" help:"Postgres to use instead of the embedded one."`
 	DatabaseURLFile   string `group:"Storage" name:"database-url-file" env:"BERTH_DATABASE_URL_FILE,DATABASE_URL_FILE" placeholder:"FILE" help:"A file that holds it."`
@@ -79,6 +89,7 @@ type settings struct {
 	E2BSandboxURL   string `group:"Outside services" name:"e2b-sandbox-url" env:"BERTH_E2B_SANDBOX_URL" default:"https://sandbox.e2b.app" help:"Where E2B serves each sandbox's own API."`
 	OpenAIURL       string `group:"Outside services" name:"openai-url" default:"https://api.openai.com/v1" help:"OpenAI's API, for chat."`
 	AnthropicURL    string `group:"Outside services" name:"anthropic-url" default:"https://api.anthropic.com" help:"Anthropic's API, for chat."`
+	CloudflareURL   string `group:"Outside services" name:"cloudflare-url" default:"https://api.cloudflare.com/client/v4" help:"Cloudflare's API."`
 	GoogleTokenURL  string `group:"Outside services" name:"google-token-url" default:"https://oauth2.googleapis.com/token" help:"Where service accounts get their tokens."`
 	PipedreamURL    string `group:"Outside services" name:"pipedream-url" default:"https://api.pipedream.com/v1" help:"Pipedream's API."`
 	PipedreamMCPURL string `group:"Outside services" name:"pipedream-mcp-url" default:"https://remote.mcp.pipedream.net/v3" help:"Pipedream's MCP server."`
@@ -89,5 +100,5 @@ type settings struct {
 	proxies, opened []netip.Prefix
 	catalogue       integration.Catalogue
 	oauthClients    map[string]oauth2.Config
-	appKey          *rsa.PrivateKey
+	publicIPs       []netip.Addr
 }

@@ -4,16 +4,13 @@ import (
 	"context"
 	"fmt"
 	"io/fs"
-	"log/slog"
 	"net"
 	"net/http"
 	"net/url"
 	"os"
 	"path/filepath"
-	"time"
 
-	"github.com/riverqueue/river"
-	"github.com/riverqueue/river/riverdriver/riverpgxv5"
+	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/berth/berth/pkg/controlplane/internal/agentfile"
 	"github.com/berth/berth/pkg/controlplane/internal/api"
@@ -32,6 +29,7 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/provider/manual"
 	"github.com/berth/berth/pkg/controlplane/internal/relay"
 	"github.com/berth/berth/pkg/controlplane/internal/repository"
+	"github.com/berth/berth/pkg/controlplane/internal/setup"
 	"github.com/berth/berth/pkg/controlplane/internal/token"
 	"github.com/berth/berth/pkg/controlplane/internal/vault"
 	"github.com/berth/berth/pkg/controlplane/internal/workspace"
@@ -39,10 +37,7 @@ import (
 	"github.com/berth/berth/web"
 )
 
-// jobWorkers stays well under the pool's size, since a job may hold two connections.
-const jobWorkers = 10
-
-func (s *server) openDatabase(ctx context.Context) (err error) {
+func (s *server) openDatabase(ctx context.Context, open func(context.Context, string) (*pgxpool.Pool, error)) (err error) {
 	address := s.DatabaseURL
 	if address == "" || s.development {
 		lock, err := lockDataDir(s.DataDir)
@@ -67,7 +62,7 @@ func (s *server) openDatabase(ctx context.Context) (err error) {
 		}()
 		address = embedded.URL()
 	}
-	if s.db, err = postgres.Open(ctx, address); err == nil {
+	if s.db, err = open(ctx, address); err == nil {
 		s.onStop(s.db.Close)
 	}
 	return err
@@ -87,12 +82,21 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 		return nil, err
 	}
 	events, tally, log := &event.Bus{DB: s.db}, &audit.Tally{DB: s.db}, &audit.Log{DB: s.db}
-	go events.Run(ctx)
+	// Revocations must be heard for as long as anything is served, which is after ctx has ended.
+	hearing, deafen := context.WithCancel(context.WithoutCancel(ctx))
+	go events.Run(hearing)
+	s.onStop(deafen)
+	s.ring, s.events = ring, events
 	s.onStop(tally.Flush)
 	repositories := &repository.Service{DB: s.db, Ring: ring, GitHub: s.github()}
 	s.identity = &identity.Service{
 		DB: s.db, GitHub: repositories.GitHub, AllowedUsers: s.AllowedUsers, AllowedOrgs: s.AllowedOrgs, SignedIn: repositories.Remember, Events: events,
 	}
+	firstRun := &setup.Service{DB: s.db, Ring: ring, GitHub: repositories.GitHub, Identity: s.identity, PublicURL: s.PublicURL}
+	if err := firstRun.Load(ctx); err != nil {
+		return nil, fmt.Errorf("the GitHub App: %w", err)
+	}
+	go firstRun.Await(ctx)
 	if s.OIDCIssuer != "" {
 		s.identity.OIDC = &identity.OIDC{
 			Issuer: s.OIDCIssuer, Audience: s.OIDCAudience, TenantClaim: s.OIDCTenantClaim, Teams: s.OIDCTeams,
@@ -109,7 +113,7 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 		s.secretFiles = append(s.secretFiles, files...)
 	}
 	s.workspaces = &workspace.Service{
-		DB: s.db, Ring: ring, Signer: signer, Vault: credentials, Identity: s.identity, Hub: &relay.Hub{}, Log: s.log,
+		DB: s.db, Ring: ring, Signer: signer, Vault: credentials, Identity: s.identity, Hub: &relay.Hub{DB: s.db, Ring: ring, Events: events, Log: s.log}, Log: s.log,
 		PublicURL: s.PublicURL, GitHubURL: s.GitHubURL, Domain: s.WorkspaceDomain, PreviewDomain: s.previewDomain(), Repositories: repositories,
 		IdleMinutes: s.IdleMinutes, MaxAgeMinutes: s.MaxAgeMinutes, Checksums: s.agents.Checksums, Catalogue: s.catalogue,
 	}
@@ -134,7 +138,9 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 			s.log.Error("the last audit entries were not written", "error", err)
 		}
 	})
-	s.onStop(s.workspaces.Hub.Close)
+	if err := s.joinReplicas(ctx, s.workspaces.Hub); err != nil {
+		return nil, err
+	}
 
 	if s.development {
 		if err := s.addLocalProvider(); err != nil {
@@ -162,7 +168,7 @@ func (s *server) wire(ctx context.Context, listening *net.TCPAddr) (http.Handler
 		Identity: s.identity, Vault: credentials, Workspaces: s.workspaces, Audit: log,
 		Tally: tally, Lockouts: &lockout.Table{DB: s.db}, Events: events, TrustedProxies: s.proxies, RequestsPerSecond: s.RequestsPerSecond,
 		Gateway: gateway, Approvals: gateway.Approvals, Repositories: repositories, Integrations: integrations, Cloud: integrations.Cloud, Chat: conversations,
-		Signer: signer, Agents: s.agents, Web: bundle, Ready: s.ready, Log: s.log,
+		Signer: signer, Agents: s.agents, Web: bundle, Ready: s.ready, Closing: ctx, Setup: firstRun, Log: s.log,
 		PublicURL: *public, WorkspaceDomain: s.WorkspaceDomain, AllowedOrigins: s.AllowedOrigins, Development: s.development,
 	}), nil
 }
@@ -178,14 +184,11 @@ func (s *server) findAgents() error {
 }
 
 func (s *server) github() *github.Client {
-	if s.GitHubClientID == "" {
-		return nil
-	}
-	return github.New(github.Config{
-		URL: s.GitHubURL, APIURL: s.GitHubAPIURL, ClientID: s.GitHubClientID, ClientSecret: s.GitHubClientSecret,
-		CallbackURL: s.PublicURL + "/auth/github/callback", ReadOrgs: len(s.AllowedOrgs) > 0,
-		AppID: s.GitHubAppID, AppKey: s.appKey, WebhookSecret: s.GitHubWebhookSecret,
+	client := github.New(github.Config{URL: s.GitHubURL, APIURL: s.GitHubAPIURL, CallbackURL: s.PublicURL + "/auth/github/callback", ReadOrgs: len(s.AllowedOrgs) > 0})
+	_ = client.Become(github.App{ // its key has been checked
+		ClientID: s.GitHubClientID, ClientSecret: s.GitHubClientSecret, ID: s.GitHubAppID, PrivateKey: s.GitHubAppKey, WebhookSecret: s.GitHubWebhookSecret,
 	})
+	return client
 }
 
 func (s *server) addProviders(ctx context.Context) error {
@@ -203,39 +206,5 @@ func (s *server) addProviders(ctx context.Context) error {
 			Client: outbound.Service(s.E2BURL, s.E2BSandboxURL), Checksum: s.agents.Checksum,
 		}},
 		manual.Provider{})
-	return nil
-}
-
-func (s *server) startJobs(ctx context.Context, log *audit.Log, conversations *chat.Service) error {
-	config := &river.Config{
-		Queues: map[string]river.QueueConfig{river.QueueDefault: {MaxWorkers: jobWorkers}}, Workers: river.NewWorkers(),
-		// Someone is watching when a job is inserted, so it starts at once.
-		FetchCooldown: 5 * time.Millisecond, FetchPollInterval: 250 * time.Millisecond,
-		Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: max(s.LogLevel, slog.LevelWarn)})),
-	}
-	s.workspaces.Register(config)
-	conversations.Register(config)
-	log.Register(config, s.AuditDays)
-	jobs, err := river.NewClient(riverpgxv5.New(s.db), config)
-	if err != nil {
-		return err
-	}
-	s.workspaces.Jobs, conversations.Jobs = jobs, jobs
-	go conversations.Revive(ctx)
-	// Whatever the last run was doing goes on now, not once it is seen to have stalled.
-	if err := s.workspaces.Resume(ctx, 0); err != nil {
-		return err
-	}
-	if err := jobs.Start(context.WithoutCancel(ctx)); err != nil {
-		return err
-	}
-	s.onStop(func() {
-		// Every step is safe to repeat, so none need be waited for.
-		ctx, cancel := context.WithTimeout(context.Background(), drainTime)
-		defer cancel()
-		if err := jobs.StopAndCancel(ctx); err != nil {
-			s.log.Warn("some jobs did not stop in time", "error", err)
-		}
-	})
 	return nil
 }

@@ -34,9 +34,9 @@ const (
 // allowed must have every route. The last few undo what the others need.
 var allowed = []struct{ who, routes string }{
 	{public, `GET /health; GET /ready; GET /openapi.json; GET /.well-known/jwks.json; GET /api/info; GET /api/logins/{hash}; GET /auth/github
-		GET /auth/github/callback; GET /download/install.sh; GET /download/vmagent-linux-amd64; GET /download/vmagent-linux-amd64.sha256
+		GET /auth/github/callback; GET /auth/setup; GET /download/install.sh; GET /download/vmagent-linux-amd64; GET /download/vmagent-linux-amd64.sha256
 		GET /download/vmagent-linux-arm64; GET /download/vmagent-linux-arm64.sha256; POST /api/github/webhook`},
-	{nobody, `POST /api/bootstrap/{token}; POST /api/agent/challenge; POST /api/agent/token`},
+	{nobody, `POST /api/bootstrap/{token}; POST /api/agent/challenge; POST /api/agent/token; POST /api/setup; GET /auth/setup/callback`},
 	{anyUser + " nobody unreadable", `GET /ws`}, // which takes a token in its first message, too
 	{"terminal", `GET /workspaces/{id}/shell; GET /workspaces/{id}/ssh`},
 	{agents, `GET /api/agent/assignment; PUT /api/agent/report; GET /api/agent/tunnel; GET /api/agent/egress; POST /api/agent/scoped-token`},

@@ -4,6 +4,7 @@ import { Route, Switch } from "wouter";
 import { AccountPage } from "./account/account-page";
 import { LoginPage } from "./account/login-page";
 import { MeContext } from "./account/me";
+import { SetupPage } from "./account/setup-page";
 import { SignInPage } from "./account/sign-in-page";
 import { meQuery } from "./api/account";
 import { followEvents } from "./api/events";
@@ -33,6 +34,7 @@ export function App({ signInError }: { signInError?: string }) {
       </main>
     );
   }
+  if (me.data === null && location.pathname === "/auth/setup") return <SetupPage />;
   if (me.data === null) return <SignInPage error={signInError} />;
 
   return (

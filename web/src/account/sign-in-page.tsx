@@ -56,7 +56,7 @@ function Advice({ info }: { info: Info }) {
       </>
     );
   }
-  if (!info.github) {
+  if (!info.github && !info.unclaimed) {
     return (
       <>
         Sign-in is not set up. Set <code>BERTH_GITHUB_CLIENT_ID</code> and{" "}

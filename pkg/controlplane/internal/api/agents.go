@@ -83,6 +83,9 @@ func (s *server) agentRoutes() {
 }
 
 func (s *server) openTunnel(w http.ResponseWriter, r *http.Request) error {
+	if err := s.Workspaces.Hub.Ready(); err != nil {
+		return err
+	}
 	ws, err := upgrade(w, r, tunnel.Upgrader())
 	if ws == nil {
 		return err

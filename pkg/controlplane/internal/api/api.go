@@ -30,6 +30,7 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/integration"
 	"github.com/berth/berth/pkg/controlplane/internal/lockout"
 	"github.com/berth/berth/pkg/controlplane/internal/repository"
+	"github.com/berth/berth/pkg/controlplane/internal/setup"
 	"github.com/berth/berth/pkg/controlplane/internal/token"
 	"github.com/berth/berth/pkg/controlplane/internal/vault"
 	"github.com/berth/berth/pkg/controlplane/internal/workspace"
@@ -46,6 +47,7 @@ type Config struct {
 	Integrations *integration.Service
 	Cloud        *cloud.Service
 	Chat         *chat.Service
+	Setup        *setup.Service
 	Audit        *audit.Log
 	Tally        *audit.Tally
 	Lockouts     *lockout.Table
@@ -56,7 +58,9 @@ type Config struct {
 	Web fs.FS
 	// Ready says why this replica should get no traffic, if it should not.
 	Ready func(context.Context) error
-	Log   *slog.Logger
+	// Closing ends when the replica begins to shut down.
+	Closing context.Context
+	Log     *slog.Logger
 
 	PublicURL         url.URL
 	WorkspaceDomain   string
@@ -94,6 +98,7 @@ func assemble(cfg Config) *server {
 
 	s.systemRoutes()
 	s.signInRoutes()
+	s.setupRoutes()
 	s.accountRoutes()
 	s.grantRoutes()
 	s.teamRoutes()

@@ -8,12 +8,14 @@ import (
 	"log/slog"
 	"net/http"
 	"runtime/debug"
+	"strconv"
 	"time"
 
 	"github.com/go-chi/chi/v5"
 	"github.com/go-chi/chi/v5/middleware"
 
 	"github.com/berth/berth/pkg/controlplane/internal/access"
+	"github.com/berth/berth/pkg/controlplane/internal/metrics"
 	"github.com/berth/berth/pkg/controlplane/internal/workspace"
 )
 
@@ -53,8 +55,12 @@ func (s *server) observe(next http.Handler) http.Handler {
 			if status == http.StatusRequestEntityTooLarge {
 				v.note(ctx, "request.too_large")
 			}
-			attrs := []any{"request", id, "method", r.Method, "route", chi.RouteContext(ctx).RoutePattern(),
-				"status", status, "took", time.Since(began).Round(time.Microsecond)}
+			route := chi.RouteContext(ctx).RoutePattern()
+			metrics.Requests.WithLabelValues(route, strconv.Itoa(status)).Inc()
+			attrs := []any{"request", id, "method", r.Method, "route", route, "status", status, "took", time.Since(began).Round(time.Microsecond)}
+			if v.caller.UserID != "" {
+				attrs = append(attrs, "user", v.caller.UserID)
+			}
 			if v.err != nil {
 				attrs = append(attrs, "error", v.err)
 			}

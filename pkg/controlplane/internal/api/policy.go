@@ -2,6 +2,7 @@ package api
 
 import (
 	"cmp"
+	"context"
 	"net/http"
 	"strings"
 	"time"
@@ -30,7 +31,12 @@ var (
 
 func admitAnyone(*server, *http.Request, *visit) error { return nil }
 
+// admitTimeout turns a database that hangs into a refusal.
+const admitTimeout = 10 * time.Second
+
 func (s *server) admitUser(r *http.Request, v *visit) (err error) {
+	ctx, cancel := context.WithTimeout(r.Context(), admitTimeout)
+	defer cancel()
 	kind, secret := identity.APIToken, bearer(r)
 	if session := s.cookie(r, sessionCookie); session != "" && r.Header.Get("Authorization") == "" {
 		// A browser sends its cookie whichever site asks it to.
@@ -41,7 +47,7 @@ func (s *server) admitUser(r *http.Request, v *visit) (err error) {
 		}
 		kind, secret = identity.Session, session
 	}
-	v.caller, err = s.Identity.Authenticate(r.Context(), kind, secret, cmp.Or(r.Header.Get(protocol.TeamHeader), r.URL.Query().Get("team")))
+	v.caller, err = s.Identity.Authenticate(ctx, kind, secret, cmp.Or(r.Header.Get(protocol.TeamHeader), r.URL.Query().Get("team")))
 	if kind == identity.Session && fault.Is(err, fault.Unauthenticated) {
 		// Or a page that was left open would go on sending it, and lock its own address out.
 		s.setCookie(v.reply, sessionCookie, "", -time.Second)

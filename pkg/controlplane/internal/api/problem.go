@@ -13,6 +13,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/postgres"
 	"github.com/berth/berth/pkg/protocol"
 )
 
@@ -49,6 +50,9 @@ func newProblem(status int, code fault.Code, detail string) *problem {
 func explain(ctx context.Context, err error) *problem {
 	v := visitOf(ctx)
 	v.err = err
+	if fault.Is(err, fault.Internal) && postgres.IsAway(err) {
+		err = fault.New(fault.Unavailable, "Berth cannot reach its database just now. Try again shortly.")
+	}
 	f := v.weigh(ctx, fault.From(err))
 	p := newProblem(f.Code.Status(), f.Code, f.Message)
 	if f.RetryAfter > 0 {

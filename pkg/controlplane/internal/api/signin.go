@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"crypto/subtle"
 	"fmt"
 	"net/http"
@@ -32,11 +33,17 @@ func (s *server) signInRoutes() {
 	}
 }
 
-var errNoGitHub = fault.New(fault.NotFound, "Sign-in with GitHub is not set up. The operator must set BERTH_GITHUB_CLIENT_ID and BERTH_GITHUB_CLIENT_SECRET.")
+// needGitHub looks for the App again, as another replica may have only just made it.
+func (s *server) needGitHub(ctx context.Context) error {
+	if err := s.Setup.Load(ctx); err != nil || s.Identity.GitHub.Configured() {
+		return err
+	}
+	return fault.New(fault.NotFound, "Sign-in with GitHub is not set up. The operator must open the link that the control plane printed, or set BERTH_GITHUB_CLIENT_ID and BERTH_GITHUB_CLIENT_SECRET.")
+}
 
 func (s *server) beginSignIn(w http.ResponseWriter, r *http.Request) error {
-	if s.Identity.GitHub == nil {
-		return errNoGitHub
+	if err := s.needGitHub(r.Context()); err != nil {
+		return err
 	}
 	state, claim := token.Opaque(""), r.URL.Query().Get("claim")
 	if !claimPattern.MatchString(claim) {
@@ -52,8 +59,8 @@ func (s *server) beginSignIn(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *server) finishSignIn(w http.ResponseWriter, r *http.Request) error {
-	if s.Identity.GitHub == nil {
-		return errNoGitHub
+	if err := s.needGitHub(r.Context()); err != nil {
+		return err
 	}
 	query := r.URL.Query()
 	state, claim, _ := strings.Cut(s.cookie(r, attemptCookie), ".")

@@ -10,6 +10,7 @@ import (
 	"github.com/gorilla/websocket"
 
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/metrics"
 	"github.com/berth/berth/pkg/internal/tunnel"
 )
 
@@ -56,10 +57,22 @@ func splice(w http.ResponseWriter, r *http.Request, agent io.ReadWriteCloser) er
 		// Closing a socket with input unread resets it, which loses the last output.
 		_, _ = io.Copy(io.Discard, client)
 	}()
-	_, _ = io.Copy(client, agent)
+	_, _ = io.Copy(watched{client}, agent)
 	_ = tunnel.CloseWrite(client)
 	_ = agent.Close()
 	_ = client.SetDeadline(time.Now().Add(lingerTime))
 	<-clientGone
 	return nil
+}
+
+// watched counts the time that a slow client keeps output waiting.
+type watched struct{ client io.Writer }
+
+func (w watched) Write(p []byte) (int, error) {
+	began := time.Now()
+	n, err := w.client.Write(p)
+	if waited := time.Since(began); waited > 10*time.Millisecond {
+		metrics.Backpressure.Add(waited.Seconds())
+	}
+	return n, err
 }

@@ -29,6 +29,11 @@ func streaming[E, I any](s *server, o operation, contentType string, serve func(
 		}
 		return &huma.StreamResponse{Body: func(h huma.Context) {
 			_, w := humachi.Unwrap(h)
+			ctx, cancel := context.WithCancel(ctx)
+			defer cancel()
+			if contentType == eventStream { // which its client resumes at another replica
+				defer context.AfterFunc(s.Closing, cancel)()
+			}
 			live := &liveWriter{w: w, contentType: contentType}
 			switch err := serve(ctx, visitOf(ctx).caller, in, live); {
 			case err == nil:

@@ -29,7 +29,7 @@ func (s *server) systemRoutes() {
 		func(ctx context.Context, _ *nothing) (protocol.Info, error) {
 			claimed, err := s.Identity.Claimed(ctx)
 			return protocol.Info{
-				Version: version.String(), Development: s.Development, GitHub: s.Identity.GitHub != nil, Unclaimed: !claimed && !s.Development,
+				Version: version.String(), Development: s.Development, GitHub: s.Identity.GitHub.Configured(), Unclaimed: !claimed && !s.Development,
 				GitHubApp: s.Identity.GitHub.IsApp(),
 			}, err
 		})

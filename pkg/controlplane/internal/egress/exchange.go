@@ -12,6 +12,7 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/approval"
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/metrics"
 	"github.com/berth/berth/pkg/controlplane/internal/vault"
 	"github.com/berth/berth/pkg/protocol"
 )
@@ -46,6 +47,8 @@ type refusal struct {
 
 func (r refusal) Unwrap() error { return r.error }
 
+var forwarded = metrics.Gateway.WithLabelValues("forwarded")
+
 func (p *Passage) forward(w http.ResponseWriter, r *http.Request) {
 	scope, err := p.node.current(r.Context())
 	if err != nil {
@@ -58,6 +61,7 @@ func (p *Passage) forward(w http.ResponseWriter, r *http.Request) {
 	defer p.watch(ctx, x.stillAllowed, cancel)()
 
 	if err = x.carry(w); err == nil {
+		forwarded.Inc()
 		return
 	}
 	if ctx.Err() != nil {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/metrics"
 	"github.com/berth/berth/pkg/protocol"
 )
 
@@ -88,6 +89,7 @@ func (x *exchange) upstreamFault(err error) error {
 
 func writeRefusal(w http.ResponseWriter, r *http.Request, err error) {
 	f := fault.From(err)
+	metrics.Gateway.WithLabelValues(string(f.Code)).Inc()
 	status, header := f.Code.Status(), w.Header()
 	if f.Code == fault.NodeRevoked {
 		status = http.StatusForbidden // on 401, a client would ask for a password

@@ -8,11 +8,13 @@ import (
 	"context"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/berth/berth/pkg/controlplane/internal/metrics"
 	"github.com/berth/berth/pkg/protocol"
 )
 
@@ -26,6 +28,8 @@ const (
 // Bus hands events to this replica's subscribers.
 type Bus struct {
 	DB *pgxpool.Pool
+
+	listening atomic.Bool
 
 	mu sync.Mutex
 	// audiences are the ids of users, teams and other things that triggers announce to.
@@ -81,6 +85,9 @@ func (s *Subscription) offer(e protocol.Event) {
 		return
 	}
 	if len(s.Events) == cap(s.Events) {
+		if s.only == "" {
+			metrics.Resyncs.Inc()
+		}
 		for e = resync; len(s.Events) > 0; {
 			select {
 			case <-s.Events:
@@ -109,6 +116,9 @@ func (b *Bus) resyncAll() {
 	}
 }
 
+// Listening reports whether events, and so revocations, are being heard.
+func (b *Bus) Listening() bool { return b.listening.Load() }
+
 // Run listens until ctx ends.
 func (b *Bus) Run(ctx context.Context) {
 	for ctx.Err() == nil {
@@ -126,6 +136,8 @@ func (b *Bus) listen(ctx context.Context) {
 	}
 	defer conn.Close(ctx)
 	if _, err = conn.Exec(ctx, `LISTEN berth`); err == nil {
+		b.listening.Store(true)
+		defer b.listening.Store(false)
 		b.resyncAll()
 	}
 	for err == nil {

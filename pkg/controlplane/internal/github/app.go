@@ -24,8 +24,8 @@ var repositoryPermissions = []string{"metadata", "contents", "pull_requests", "i
 // ErrAuthorizationGone means that a user's token no longer works.
 var ErrAuthorizationGone = fault.New(fault.Forbidden, "Berth has no authorization from your GitHub account. Sign out of Berth, and sign in again with GitHub.")
 
-// IsApp reports whether Berth can act as a GitHub App. A nil client cannot.
-func (c *Client) IsApp() bool { return c != nil && c.cfg.AppKey != nil }
+// IsApp reports whether Berth can act as a GitHub App.
+func (c *Client) IsApp() bool { return c.app.Load().key != nil }
 
 // Origins are where a token of this GitHub is used.
 func (c *Client) Origins() (origins []string) {
@@ -45,8 +45,8 @@ func (c *Client) asApp() (*gh.Client, error) {
 	// GitHub allows ten minutes, and its clock may be behind.
 	now := time.Now()
 	token, err := jwt.NewWithClaims(jwt.SigningMethodRS256, jwt.RegisteredClaims{
-		Issuer: c.cfg.AppID, IssuedAt: jwt.NewNumericDate(now.Add(-time.Minute)), ExpiresAt: jwt.NewNumericDate(now.Add(5 * time.Minute)),
-	}).SignedString(c.cfg.AppKey)
+		Issuer: c.app.Load().ID, IssuedAt: jwt.NewNumericDate(now.Add(-time.Minute)), ExpiresAt: jwt.NewNumericDate(now.Add(5 * time.Minute)),
+	}).SignedString(c.app.Load().key)
 	if err != nil {
 		return nil, err
 	}
@@ -187,5 +187,6 @@ func call(ctx context.Context, api *gh.Client, method, path string, in, out any)
 
 // Signed reports whether a webhook's body is GitHub's.
 func (c *Client) Signed(body []byte, signature string) bool {
-	return c.cfg.WebhookSecret != "" && strings.HasPrefix(signature, "sha256=") && gh.ValidateSignature(signature, body, []byte(c.cfg.WebhookSecret)) == nil
+	secret := c.app.Load().WebhookSecret
+	return secret != "" && strings.HasPrefix(signature, "sha256=") && gh.ValidateSignature(signature, body, []byte(secret)) == nil
 }

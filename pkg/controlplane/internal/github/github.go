@@ -8,39 +8,62 @@ import (
 	"crypto/rsa"
 	"errors"
 	"net/http"
+	"sync/atomic"
 
+	"github.com/golang-jwt/jwt/v5"
 	gh "github.com/google/go-github/v93/github"
 
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
 	"github.com/berth/berth/pkg/controlplane/internal/outbound"
 )
 
-// Config says where GitHub is and which of its apps Berth is.
+// Config says where GitHub is.
 type Config struct {
-	URL          string
-	APIURL       string
-	ClientID     string
-	ClientSecret string
-	CallbackURL  string
+	URL, APIURL string
+	CallbackURL string
 	// ReadOrgs asks users for sight of their organisations.
 	ReadOrgs bool
+}
 
-	// The rest is set if that app is a GitHub App.
-	AppID         string
-	AppKey        *rsa.PrivateKey
-	WebhookSecret string
+// App is the one of GitHub's apps that Berth is.
+type App struct {
+	ClientID     string `json:"clientId"`
+	ClientSecret string `json:"clientSecret"`
+	// The rest is set if it is a GitHub App.
+	ID            string `json:"id"`
+	PrivateKey    string `json:"privateKey"`
+	WebhookSecret string `json:"webhookSecret"`
+
+	key *rsa.PrivateKey
 }
 
 // Client calls GitHub.
 type Client struct {
 	cfg  Config
 	http *http.Client
+	app  atomic.Pointer[App]
 }
 
-// New returns a client.
+// New returns a client that is no app yet.
 func New(cfg Config) *Client {
-	return &Client{cfg: cfg, http: outbound.Service(cfg.URL, cfg.APIURL)}
+	c := &Client{cfg: cfg, http: outbound.Service(cfg.URL, cfg.APIURL)}
+	c.app.Store(&App{})
+	return c
 }
+
+// Become has the client act as an app from now on.
+func (c *Client) Become(app App) (err error) {
+	if app.ID != "" || app.PrivateKey != "" {
+		if app.key, err = jwt.ParseRSAPrivateKeyFromPEM([]byte(app.PrivateKey)); err != nil {
+			return err
+		}
+	}
+	c.app.Store(&app)
+	return nil
+}
+
+// Configured reports whether users can sign in.
+func (c *Client) Configured() bool { return c.app.Load().ClientID != "" }
 
 // Issuer names this GitHub in an identity, so that two of them cannot share a user id.
 func (c *Client) Issuer() string { return c.cfg.URL }

@@ -36,7 +36,7 @@ func (c *Client) provider() *gothgithub.Provider {
 	if c.cfg.ReadOrgs {
 		scopes = append(scopes, "read:org")
 	}
-	p := gothgithub.NewCustomisedURL(c.cfg.ClientID, c.cfg.ClientSecret, c.cfg.CallbackURL,
+	p := gothgithub.NewCustomisedURL(c.app.Load().ClientID, c.app.Load().ClientSecret, c.cfg.CallbackURL,
 		c.cfg.URL+"/login/oauth/authorize", c.cfg.URL+"/login/oauth/access_token",
 		c.cfg.APIURL+"/user", c.cfg.APIURL+"/user/emails", scopes...)
 	p.HTTPClient = c.http
@@ -45,7 +45,7 @@ func (c *Client) provider() *gothgithub.Provider {
 
 func (c *Client) oauth() *oauth2.Config {
 	return &oauth2.Config{
-		ClientID: c.cfg.ClientID, ClientSecret: c.cfg.ClientSecret, RedirectURL: c.cfg.CallbackURL,
+		ClientID: c.app.Load().ClientID, ClientSecret: c.app.Load().ClientSecret, RedirectURL: c.cfg.CallbackURL,
 		Endpoint: oauth2.Endpoint{TokenURL: c.cfg.URL + "/login/oauth/access_token", AuthStyle: oauth2.AuthStyleInParams},
 	}
 }

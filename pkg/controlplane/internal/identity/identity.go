@@ -40,8 +40,7 @@ const (
 
 // Service signs users in and says who a request is from.
 type Service struct {
-	DB *pgxpool.Pool
-	// GitHub is nil where sign-in with it is not configured.
+	DB           *pgxpool.Pool
 	GitHub       *github.Client
 	AllowedUsers []string
 	AllowedOrgs  []string

@@ -39,6 +39,15 @@ func (s *Service) NewClaim(ctx context.Context) (string, error) {
 	return secret, err
 }
 
+// CheckClaim returns nil if a link can still make its user the owner. It does not spend it.
+func (s *Service) CheckClaim(ctx context.Context, claim string) error {
+	tag, err := s.DB.Exec(ctx, `SELECT FROM links WHERE purpose = 'claim' AND hash = $1 AND expires_at > now()`, token.Hash(claim))
+	if err == nil && tag.RowsAffected() == 0 {
+		err = fault.New(fault.Unauthenticated, "The link has expired or been used. If Berth has no owner yet, restart the control plane for a new one.")
+	}
+	return err
+}
+
 // SignIn completes a sign-in with GitHub and returns the new session's secret.
 // claim is the secret of the link that the visitor came by, if any. device
 // names the session in its user's list.

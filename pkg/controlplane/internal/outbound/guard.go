@@ -148,3 +148,14 @@ func (g *Guard) Client() *http.Client {
 		},
 	}
 }
+
+// OwnAddresses returns this machine's public ones.
+func OwnAddresses() (public []netip.Addr) {
+	all, _ := net.InterfaceAddrs() // then there are none
+	for _, address := range all {
+		if prefix, err := netip.ParsePrefix(address.String()); err == nil && new(Guard).allows(prefix.Addr()) {
+			public = append(public, prefix.Addr())
+		}
+	}
+	return public
+}

@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"time"
@@ -48,7 +49,8 @@ func migrate(ctx context.Context, pool *pgxpool.Pool) error {
 	return nil
 }
 
-func migrateBerth(ctx context.Context, pool *pgxpool.Pool) error {
+// withMigrator also gives the database's version and this binary's, and refuses a database that is newer.
+func withMigrator(ctx context.Context, pool *pgxpool.Pool, do func(migrator *goose.Provider, found, known int64) error) error {
 	db := stdlib.OpenDBFromPool(pool)
 	defer db.Close()
 	migrator, err := goose.NewProvider(goose.DialectPostgres, db, migrations.FS)
@@ -62,8 +64,37 @@ func migrateBerth(ctx context.Context, pool *pgxpool.Pool) error {
 	if found > known {
 		return schemaTooNew(found, known)
 	}
-	_, err = migrator.Up(ctx)
-	return err
+	return do(migrator, found, known)
+}
+
+func migrateBerth(ctx context.Context, pool *pgxpool.Pool) error {
+	return withMigrator(ctx, pool, func(migrator *goose.Provider, _, _ int64) error {
+		_, err := migrator.Up(ctx)
+		return err
+	})
+}
+
+// MigrateTo gives an empty database the schema of a backup. The next start brings it up to date.
+func MigrateTo(ctx context.Context, pool *pgxpool.Pool, version int64) error {
+	return withMigrator(ctx, pool, func(migrator *goose.Provider, found, known int64) error {
+		if version > known {
+			return fmt.Errorf("the backup's schema (version %d) is newer than this binary's (%d): restore it with a newer release", version, known)
+		} else if found > version {
+			return errors.New("the database has tables already: restore into an empty one")
+		}
+		_, err := migrator.UpTo(ctx, version)
+		return err
+	})
+}
+
+// CheckSchema returns nil if the database's is this binary's.
+func CheckSchema(ctx context.Context, pool *pgxpool.Pool) error {
+	return withMigrator(ctx, pool, func(_ *goose.Provider, found, known int64) error {
+		if found < known {
+			return fmt.Errorf("the database's schema (version %d) is older than this binary's (%d): start this release's serve, which migrates it", found, known)
+		}
+		return nil
+	})
 }
 
 func migrateRiver(ctx context.Context, pool *pgxpool.Pool) error {

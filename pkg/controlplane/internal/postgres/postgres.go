@@ -9,6 +9,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"net"
 	"strings"
 	"time"
 
@@ -33,6 +35,19 @@ type Querier interface {
 // Open connects to the database and brings its schema up to date. Any number
 // of replicas may call it at once.
 func Open(ctx context.Context, url string) (*pgxpool.Pool, error) {
+	pool, err := Connect(ctx, url)
+	if err != nil {
+		return nil, err
+	}
+	if err := migrate(ctx, pool); err != nil {
+		pool.Close()
+		return nil, err
+	}
+	return pool, nil
+}
+
+// Connect leaves the schema as it is.
+func Connect(ctx context.Context, url string) (*pgxpool.Pool, error) {
 	config, err := parseURL(url)
 	if err != nil {
 		return nil, err
@@ -41,11 +56,19 @@ func Open(ctx context.Context, url string) (*pgxpool.Pool, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open the database: %w", err)
 	}
-	if err := migrate(ctx, pool); err != nil {
+	if err := pool.Ping(ctx); err != nil {
 		pool.Close()
-		return nil, err
+		return nil, fmt.Errorf("connect to the database: %w", err)
 	}
 	return pool, nil
+}
+
+// IsAway reports whether an error is from a database that is down, restarting or out of reach.
+func IsAway(err error) bool {
+	_, unreachable := errors.AsType[*pgconn.ConnectError](err)
+	_, cut := errors.AsType[*net.OpError](err)
+	refusal, refused := errors.AsType[*pgconn.PgError](err)
+	return unreachable || cut || pgconn.Timeout(err) || errors.Is(err, io.ErrUnexpectedEOF) || refused && strings.HasPrefix(refusal.Code, "57P")
 }
 
 // IsUniqueViolation reports whether a statement broke a unique constraint.

@@ -1,4 +1,4 @@
-// Package relay holds agents' tunnels and makes requests down them.
+// Package relay holds agents' tunnels and makes requests down them, from any replica.
 //
 // Whatever answers is untrusted. So a request is built here from nothing, never
 // forwarded, and a reply leaves only as a status that Berth puts in its own
@@ -6,95 +6,192 @@
 package relay
 
 import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"log/slog"
+	"maps"
+	"math/rand/v2"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/gorilla/websocket"
 	"github.com/hashicorp/yamux"
+	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/berth/berth/pkg/controlplane/internal/event"
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/keyring"
+	"github.com/berth/berth/pkg/controlplane/internal/metrics"
 	"github.com/berth/berth/pkg/internal/tunnel"
 )
 
-// Hub is the tunnels that end at this replica, one for each workspace. Its zero value is ready.
+// Hub is the tunnels that end at this replica, one for each workspace, and the way to those that end at others.
 type Hub struct {
-	mu      sync.Mutex
-	tunnels map[string]*yamux.Session
-	closed  bool
+	DB     *pgxpool.Pool
+	Ring   *keyring.Ring
+	Events *event.Bus
+	Log    *slog.Logger
+
+	// Join sets these.
+	id       int64
+	address  string
+	identity tls.Certificate
+	leave    func()
+
+	// listed says that this replica's row is there, and stale that some of its tunnels' may be wrong.
+	listed, stale atomic.Bool
+
+	mu       sync.Mutex
+	tunnels  map[string]*held
+	draining bool
 }
+
+// held is a tunnel that ends here.
+type held struct {
+	*yamux.Session
+	serial int64
+	onTwin func()
+	// recorded says that its row has been written.
+	recorded atomic.Bool
+}
+
+// Connected selects, for a query about workspaces under that alias, whether any replica holds its tunnel.
+func Connected(alias string) string {
+	return `EXISTS (SELECT FROM tunnels WHERE workspace_id = ` + alias + `.id AND NOT cut) AS connected`
+}
+
+// ErrDraining sends an agent to another replica.
+var ErrDraining = fault.New(fault.Unavailable, "This replica is shutting down.")
 
 // Attach makes ws the workspace's tunnel until either end closes it.
 //
-// It takes the place of an earlier tunnel at once, because after a reboot that
-// one looks alive but leads nowhere. If the earlier one does still answer, two
-// machines hold the same identity, and onTwin is called.
-func (h *Hub) Attach(workspaceID string, ws *websocket.Conn, onTwin func()) error {
+// It takes the place of an earlier tunnel at once, at any replica, because after a
+// reboot that one looks alive but leads nowhere. If the earlier one does still
+// answer, two machines hold the same identity, and onTwin is called.
+func (h *Hub) Attach(ctx context.Context, workspaceID string, ws *websocket.Conn, onTwin func()) error {
 	session, err := tunnel.Open(ws)
 	if err != nil {
 		return err
 	}
+	t := &held{Session: session, serial: rand.Int64(), onTwin: onTwin}
 	h.mu.Lock()
-	defer h.mu.Unlock()
-	if h.closed {
-		return session.Close()
-	}
-	if h.tunnels == nil {
-		h.tunnels = map[string]*yamux.Session{}
+	if h.draining {
+		h.mu.Unlock()
+		return errors.Join(ErrDraining, session.Close())
 	}
 	if earlier := h.tunnels[workspaceID]; earlier != nil {
-		go func() {
-			defer earlier.Close()
-			if _, err := earlier.Ping(); err == nil {
-				onTwin()
-			}
-		}()
+		go earlier.giveWay()
 	}
-	h.tunnels[workspaceID] = session
-	go h.forgetOnClose(workspaceID, session)
+	h.tunnels[workspaceID] = t
+	h.mu.Unlock()
+
+	_, err = h.DB.Exec(ctx, `
+		INSERT INTO tunnels VALUES ($1, $2, $3) ON CONFLICT (workspace_id) DO UPDATE SET replica_id = $2, serial = $3, cut = false`, workspaceID, h.id, t.serial)
+	if t.recorded.Store(true); err != nil {
+		_ = session.Close()
+	}
+	go h.forgetOnClose(workspaceID, t) //nolint:contextcheck // the tunnel outlives its request
+	return err
+}
+
+func (t *held) giveWay() {
+	defer t.Close()
+	if _, err := t.Ping(); err == nil {
+		t.onTwin()
+	}
+}
+
+func (h *Hub) forgetOnClose(workspaceID string, t *held) {
+	metrics.Tunnels.Inc()
+	defer metrics.Tunnels.Dec()
+	// An agent has no business opening streams, so one ends the session too.
+	_, _ = t.Accept()
+	_ = t.Close()
+	h.mu.Lock()
+	current := h.tunnels[workspaceID] == t
+	if current {
+		delete(h.tunnels, workspaceID)
+	}
+	h.mu.Unlock()
+	if current {
+		ctx, cancel := context.WithTimeout(context.Background(), replyTimeout)
+		defer cancel()
+		if _, err := h.DB.Exec(ctx, `DELETE FROM tunnels WHERE workspace_id = $1 AND serial = $2`, workspaceID, t.serial); err != nil {
+			h.stale.Store(true)
+		}
+	}
+}
+
+// Drop closes the workspace's tunnel, wherever it ends, and all that runs through it.
+func (h *Hub) Drop(ctx context.Context, workspaceID string) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), replyTimeout)
+	defer cancel()
+	if t := h.local(workspaceID); t != nil {
+		_ = t.Close()
+	}
+	if _, err := h.DB.Exec(ctx, `UPDATE tunnels SET cut = true WHERE workspace_id = $1`, workspaceID); err != nil {
+		h.Log.WarnContext(ctx, "cannot have a tunnel closed", "workspace", workspaceID, "error", err)
+	}
+}
+
+func (h *Hub) local(workspaceID string) *held {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if t := h.tunnels[workspaceID]; t != nil && !t.IsClosed() {
+		return t
+	}
 	return nil
 }
 
-func (h *Hub) forgetOnClose(workspaceID string, session *yamux.Session) {
-	// An agent has no business opening streams, so one ends the session too.
-	_, _ = session.Accept()
-	_ = session.Close()
+func (h *Hub) snapshot() map[string]*held {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.tunnels[workspaceID] == session {
-		delete(h.tunnels, workspaceID)
+	return maps.Clone(h.tunnels)
+}
+
+// Ready says why this replica should be given no tunnel, if it should not.
+func (h *Hub) Ready() error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	switch {
+	case h.draining:
+		return ErrDraining
+	case !h.listed.Load():
+		return fault.New(fault.Unavailable, "This replica is not yet known to the others.")
+	}
+	return nil
+}
+
+// Drain takes no more tunnels. If there is another replica, it lets go of its own one by one, so that they do not all arrive there at once.
+func (h *Hub) Drain(within time.Duration) {
+	h.mu.Lock()
+	h.draining = true
+	h.mu.Unlock()
+	ctx, cancel := context.WithTimeout(context.Background(), heartbeat)
+	defer cancel()
+	var others bool
+	if _ = h.DB.QueryRow(ctx, `SELECT EXISTS (SELECT FROM replicas WHERE id <> $1)`, h.id).Scan(&others); !others {
+		return
+	}
+	const gentlest = 20 * time.Millisecond
+	tunnels, due := h.snapshot(), time.Now()
+	for _, t := range tunnels {
+		_ = t.Close()
+		due = due.Add(min(gentlest, within/time.Duration(len(tunnels))))
+		time.Sleep(time.Until(due))
 	}
 }
 
-// Connected reports whether the workspace has a tunnel.
-func (h *Hub) Connected(workspaceID string) bool {
-	_, err := h.session(workspaceID)
-	return err == nil
-}
-
-// Drop closes the workspace's tunnel and all that runs through it.
-func (h *Hub) Drop(workspaceID string) {
-	if session, err := h.session(workspaceID); err == nil {
-		_ = session.Close()
-	}
-}
-
-// Close drops every tunnel and takes no more.
+// Close drops every tunnel, and leaves the other replicas.
 func (h *Hub) Close() {
+	h.leave()
 	h.mu.Lock()
 	tunnels := h.tunnels
-	h.tunnels, h.closed = nil, true
+	h.tunnels, h.draining = nil, true
 	h.mu.Unlock()
-	for _, session := range tunnels {
-		_ = session.Close()
+	for _, t := range tunnels {
+		_ = t.Close()
 	}
-}
-
-var errNotConnected = fault.New(fault.Unavailable, "The workspace's agent is not connected. It reconnects by itself; try again shortly.")
-
-func (h *Hub) session(workspaceID string) (*yamux.Session, error) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if session := h.tunnels[workspaceID]; session != nil && !session.IsClosed() {
-		return session, nil
-	}
-	return nil, errNotConnected
 }

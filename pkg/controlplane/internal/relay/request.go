@@ -14,8 +14,6 @@ import (
 	"slices"
 	"sync"
 	"time"
-
-	"github.com/berth/berth/pkg/controlplane/internal/fault"
 )
 
 const (
@@ -96,7 +94,7 @@ func (h *Hub) send(ctx context.Context, r Request, header http.Header, wanted ..
 	if err != nil {
 		return nil, answer{}, err
 	}
-	s, err := h.open(r.WorkspaceID)
+	s, err := h.open(ctx, r.WorkspaceID)
 	if err != nil {
 		return nil, answer{}, err
 	}
@@ -152,19 +150,12 @@ func (r Request) build(ctx context.Context, header http.Header) (*http.Request, 
 	return req, nil
 }
 
-func (h *Hub) open(workspaceID string) (*stream, error) {
-	session, err := h.session(workspaceID)
+func (h *Hub) open(ctx context.Context, workspaceID string) (*stream, error) {
+	raw, err := h.dial(ctx, workspaceID)
 	if err != nil {
 		return nil, err
 	}
-	if session.NumStreams() >= maxStreams {
-		return nil, fault.New(fault.RateLimited, "This workspace has %d connections open. Close some.", maxStreams)
-	}
-	raw, err := session.OpenStream()
-	if err != nil {
-		return nil, errNotConnected.Because(err)
-	}
-	s := &stream{Conn: raw, budget: io.LimitedReader{R: raw}}
+	s := &stream{Conn: closable{raw}, budget: io.LimitedReader{R: raw}}
 	s.reader = bufio.NewReader(&s.budget)
 	return s, raw.SetDeadline(time.Now().Add(replyTimeout))
 }
@@ -181,10 +172,4 @@ func (s *stream) Read(p []byte) (int, error) { return s.reader.Read(p) }
 func (s *stream) unbind() {
 	s.budget.N = math.MaxInt64
 	_ = s.SetDeadline(time.Time{}) // yamux's never fails
-}
-
-// Close also ends a Read in progress, where yamux would wait for the agent's consent.
-func (s *stream) Close() error {
-	_ = s.SetDeadline(time.Now())
-	return s.Conn.Close()
 }

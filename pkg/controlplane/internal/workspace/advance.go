@@ -51,7 +51,7 @@ func (s *Service) advance(ctx context.Context, before *row) (after *row, wait ti
 	})
 	if err == nil && after.Phase != before.Phase {
 		if wait = 0; !after.isLive() {
-			s.cutOff(after)
+			s.cutOff(ctx, after)
 		}
 	}
 	return after, wait, err

@@ -20,7 +20,8 @@ const refreshTimeout = 2 * time.Second
 // Attach makes ws the node's tunnel. Having one is what "alive" means: nothing
 // is written while it stays up.
 func (s *Service) Attach(ctx context.Context, n Node, ws *websocket.Conn) error {
-	if err := s.Hub.Attach(n.WorkspaceID, ws, func() { s.reportTwin(context.WithoutCancel(ctx), n) }); err != nil {
+	//nolint:contextcheck // holding the request's context would keep all of the request alive with the tunnel
+	if err := s.Hub.Attach(ctx, n.WorkspaceID, ws, func() { s.reportTwin(n) }); err != nil {
 		return err
 	}
 	// This also catches a revocation that came between the handshake and now.
@@ -31,13 +32,13 @@ func (s *Service) Attach(ctx context.Context, n Node, ws *websocket.Conn) error 
 		}
 	})
 	if err != nil {
-		s.Hub.Drop(n.WorkspaceID)
+		s.Hub.Drop(ctx, n.WorkspaceID)
 	}
 	return err
 }
 
-func (s *Service) reportTwin(ctx context.Context, n Node) {
-	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
+func (s *Service) reportTwin(n Node) {
+	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
 	defer cancel()
 	s.Log.WarnContext(ctx, "a node is connected twice", "workspace", n.WorkspaceID, "node", n.ID)
 	err := audit.Raise(ctx, s.DB, audit.Alarm{WorkspaceID: n.WorkspaceID, Topic: "twin",
@@ -111,7 +112,7 @@ func (s *Service) Refresh(ctx context.Context, userID string) {
 	}
 	var calls sync.WaitGroup
 	for _, r := range owned {
-		if s.Hub.Connected(r.ID) {
+		if r.Connected {
 			calls.Go(func() {
 				err := s.Hub.Call(ctx, relay.Request{WorkspaceID: r.ID, Method: http.MethodPost, Target: protocol.AgentPathRefresh}, nil)
 				if err != nil {

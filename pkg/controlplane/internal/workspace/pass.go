@@ -5,10 +5,12 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"strings"
 
 	"github.com/berth/berth/pkg/controlplane/internal/access"
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/metrics"
 	"github.com/berth/berth/pkg/controlplane/internal/relay"
 	"github.com/berth/berth/pkg/controlplane/internal/token"
 	"github.com/berth/berth/pkg/protocol"
@@ -97,6 +99,9 @@ func (s *Service) openSocket(ctx context.Context, p *Pass, action, target string
 	stream, err := s.Hub.Upgrade(ctx, relay.Request{WorkspaceID: p.workspace.ID, Method: http.MethodGet, Target: target, Token: p.token})
 	if err == nil {
 		s.closeOnLoss(ctx, p, stream)
+		open := metrics.Sockets.WithLabelValues(strings.TrimSuffix(action, ".open"))
+		open.Inc()
+		context.AfterFunc(ctx, open.Dec)
 	}
 	return stream, err
 }

@@ -1,6 +1,7 @@
 package workspace
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -74,6 +75,13 @@ func (r *row) endStep(status, output string) {
 	if step := r.step(); step != nil {
 		step.Status, step.Output, step.FinishedAt = status, output, time.Now().UTC()
 	}
+}
+
+func (r *row) phaseStart() time.Time {
+	if step := r.step(); step != nil {
+		return step.StartedAt
+	}
+	return cmp.Or(r.Deadline, &time.Time{}).Add(-phases[r.Phase].limit)
 }
 
 func (r *row) overdue() bool {

@@ -48,13 +48,13 @@ func (s *Service) stop(ctx context.Context, before *row, entry audit.Entry, want
 		return cmp.Or(s.enqueue(ctx, tx, r), audit.Record(ctx, tx, entry))
 	})
 	if err == nil && r.Status == protocol.StatusStopping {
-		s.cutOff(r)
+		s.cutOff(ctx, r)
 	}
 	return r, err
 }
 
-func (s *Service) cutOff(r *row) {
-	s.Hub.Drop(r.ID)
+func (s *Service) cutOff(ctx context.Context, r *row) {
+	s.Hub.Drop(ctx, r.ID)
 	s.Gateway.Forget(r.OwnerID)
 }
 

@@ -174,7 +174,7 @@ func (s *Service) tend(ctx context.Context, a account, before *row, leftOver, ha
 		return s.enqueue(ctx, tx, r)
 	})
 	if err == nil && !r.isLive() {
-		s.cutOff(r)
+		s.cutOff(ctx, r)
 	}
 	return err
 }

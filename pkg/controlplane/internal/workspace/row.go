@@ -9,7 +9,9 @@ import (
 	"github.com/berth/berth/pkg/controlplane/internal/access"
 	"github.com/berth/berth/pkg/controlplane/internal/audit"
 	"github.com/berth/berth/pkg/controlplane/internal/fault"
+	"github.com/berth/berth/pkg/controlplane/internal/metrics"
 	"github.com/berth/berth/pkg/controlplane/internal/postgres"
+	"github.com/berth/berth/pkg/controlplane/internal/relay"
 	"github.com/berth/berth/pkg/controlplane/internal/share"
 	"github.com/berth/berth/pkg/protocol"
 )
@@ -31,6 +33,7 @@ type row struct {
 	CreatedAt          time.Time
 	Shares             map[string]string
 	Cost               float64
+	Connected          bool
 
 	OwnerLogin string
 	OwnerName  string
@@ -78,7 +81,7 @@ var errNoSuch = fault.New(fault.NotFound, "There is no such workspace. It may ha
 // query returns the workspaces, other than deleted ones, that meet a condition.
 func query(ctx context.Context, q postgres.Querier, condition string, args ...any) ([]*row, error) {
 	rows, _ := q.Query(ctx, `
-		SELECT w.*, u.login AS owner_login, u.name AS owner_name, u.email AS owner_email, `+share.Column("w")+`,
+		SELECT w.*, u.login AS owner_login, u.name AS owner_name, u.email AS owner_email, `+share.Column("w")+`, `+relay.Connected("w")+`,
 		       (SELECT coalesce(sum(cost(c, '-infinity')), 0) FROM charges c WHERE c.workspace_id = w.id) AS cost
 		FROM workspaces w JOIN users u ON u.id = w.owner_id
 		WHERE w.deleted_at IS NULL AND `+condition, args...)
@@ -111,8 +114,12 @@ func change(ctx context.Context, tx pgx.Tx, id string, edit func(*row) error) (*
 	if err != nil {
 		return nil, err
 	}
+	was, since := r.Phase, r.phaseStart()
 	if err := edit(r); err != nil {
 		return nil, err
+	}
+	if was != idle && was != r.Phase {
+		metrics.Phases.WithLabelValues(r.Provider, string(was), map[bool]string{true: "done", false: "failed"}[r.Error == ""]).Observe(time.Since(since).Seconds())
 	}
 	_, err = tx.Exec(ctx, `
 		UPDATE workspaces SET machine_id = $2, status = $3, error = $4, phase = $5, deadline = $6, job_id = $7, driven_at = $8,

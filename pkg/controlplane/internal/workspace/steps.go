@@ -57,7 +57,7 @@ func (s *Service) createMachine(ctx context.Context, p provider.Provider, m prov
 	}
 	return func(ctx context.Context, tx pgx.Tx, r *row) error {
 		// A quick agent calls before its provider answers.
-		if r.complete(phaseMachine); r.Unsaved && s.Hub.Connected(r.ID) {
+		if r.complete(phaseMachine); r.Unsaved && r.Connected {
 			r.complete(phaseAgent)
 			r.heedReport()
 		}

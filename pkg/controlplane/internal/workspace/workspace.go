@@ -218,7 +218,7 @@ func (s *Service) Delete(ctx context.Context, c access.Caller, id string, abando
 	if err != nil {
 		return protocol.Workspace{}, err
 	}
-	s.cutOff(r)
+	s.cutOff(ctx, r)
 	return s.view(c, r), nil
 }
 
@@ -238,7 +238,7 @@ func (s *Service) view(c access.Caller, r *row) protocol.Workspace {
 	w := protocol.Workspace{
 		ID: r.ID, Name: r.Name, OwnerID: r.OwnerID, OwnerLogin: r.OwnerLogin,
 		Provider: r.Provider, Repository: r.Repository, Branch: r.Branch, ServerType: r.ServerType, Location: r.Location,
-		Status: r.Status, Connected: s.Hub.Connected(r.ID), Error: r.Error, CreatedAt: r.CreatedAt,
+		Status: r.Status, Connected: r.Connected && r.isLive(), Error: r.Error, CreatedAt: r.CreatedAt,
 		Egress: r.Egress, AllowedHosts: r.AllowedHosts, Notice: s.info(r).Notice,
 		IdleMinutes: r.IdleMinutes, MaxAgeMinutes: r.MaxAgeMinutes,
 		CanStop:  r.canStop() && c.Check(access.StopWorkspace, r.resource()) == nil,

@@ -1,0 +1,98 @@
+package certificate
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"strings"
+	"sync"
+
+	"github.com/caddyserver/certmagic"
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/berth/berth/pkg/controlplane/internal/keyring"
+)
+
+// SealedTables are this package's.
+var SealedTables = []keyring.Table{{Name: "certificates", Place: `'certificate', name`}}
+
+// storage is certmagic's, whose names are like paths.
+type storage struct {
+	db   *pgxpool.Pool
+	ring *keyring.Ring
+	// locks holds the connection of each advisory lock, which so dies with its replica.
+	locks sync.Map
+}
+
+const atOrUnder = `(name = $1 OR starts_with(name, $1 || '/'))`
+
+func (s *storage) Store(ctx context.Context, name string, value []byte) error {
+	sealed, err := s.ring.Seal(ctx, s.db, value, "certificate", name)
+	if err == nil {
+		_, err = s.db.Exec(ctx, `
+			INSERT INTO certificates VALUES ($1, $2, $3) ON CONFLICT (name) DO UPDATE SET key_id = $2, sealed = $3, modified_at = now()`, name, sealed.KeyID, sealed.Box)
+	}
+	return err
+}
+
+func (s *storage) Load(ctx context.Context, name string) ([]byte, error) {
+	var sealed keyring.Sealed
+	if err := s.db.QueryRow(ctx, `SELECT key_id, sealed FROM certificates WHERE name = $1`, name).Scan(&sealed.KeyID, &sealed.Box); err != nil {
+		return nil, absence(err)
+	}
+	return s.ring.Unseal(ctx, sealed, "certificate", name)
+}
+
+func absence(err error) error {
+	if errors.Is(err, pgx.ErrNoRows) {
+		return fs.ErrNotExist
+	}
+	return err
+}
+
+func (s *storage) Delete(ctx context.Context, name string) error {
+	_, err := s.db.Exec(ctx, `DELETE FROM certificates WHERE `+atOrUnder, name)
+	return err
+}
+
+func (s *storage) Exists(ctx context.Context, name string) bool {
+	_, err := s.Stat(ctx, name)
+	return err == nil
+}
+
+func (s *storage) Stat(ctx context.Context, name string) (certmagic.KeyInfo, error) {
+	info := certmagic.KeyInfo{Key: name}
+	err := s.db.QueryRow(ctx, `SELECT modified_at, length(sealed), name = $1 FROM certificates WHERE `+atOrUnder+` LIMIT 1`, name).Scan(&info.Modified, &info.Size, &info.IsTerminal)
+	return info, absence(err)
+}
+
+func (s *storage) List(ctx context.Context, path string, recursive bool) ([]string, error) {
+	rows, _ := s.db.Query(ctx, `
+		SELECT DISTINCT CASE WHEN $2 THEN name ELSE $1 || split_part(substr(name, length($1) + 1), '/', 1) END
+		FROM certificates WHERE starts_with(name, $1)`, strings.TrimSuffix(path, "/")+"/", recursive)
+	names, err := pgx.CollectRows(rows, pgx.RowTo[string])
+	if err == nil && len(names) == 0 {
+		err = fs.ErrNotExist
+	}
+	return names, err
+}
+
+func (s *storage) Lock(ctx context.Context, name string) error {
+	conn, err := pgx.ConnectConfig(ctx, s.db.Config().ConnConfig)
+	if err != nil {
+		return err
+	}
+	if _, err := conn.Exec(ctx, `SELECT pg_advisory_lock(hashtextextended($1, 1))`, name); err != nil {
+		return errors.Join(err, conn.Close(ctx))
+	}
+	s.locks.Store(name, conn)
+	return nil
+}
+
+func (s *storage) Unlock(ctx context.Context, name string) error {
+	if conn, held := s.locks.LoadAndDelete(name); held {
+		return conn.(*pgx.Conn).Close(ctx)
+	}
+	return nil
+}

@@ -1,0 +1,71 @@
+import { useMutation } from "@tanstack/react-query";
+import { ArrowRight } from "lucide-react";
+import { useState } from "react";
+import { api, body } from "../api/client";
+import { Button } from "../ui/button";
+import { Failure } from "../ui/callout";
+import { Check } from "../ui/choice";
+import { Field } from "../ui/field";
+import { Logo } from "../ui/logo";
+import { useTitle } from "../ui/title";
+
+/** GitHub takes a manifest only as a form that the browser itself posts. */
+async function goToGitHub(organization: string, pullRequests: boolean) {
+  const claim = new URLSearchParams(location.search).get("claim") ?? "";
+  const { action, manifest } = await body(
+    api.POST("/api/setup", { body: { claim, organization, pullRequests } }),
+  );
+  const form = Object.assign(document.createElement("form"), { method: "post", action });
+  form.append(
+    Object.assign(document.createElement("input"), { type: "hidden", name: "manifest", value: manifest }),
+  );
+  document.body.appendChild(form).submit();
+}
+
+export function SetupPage() {
+  useTitle("Set up");
+  const [organization, setOrganization] = useState("");
+  const [pullRequests, setPullRequests] = useState(false);
+  const begin = useMutation({ mutationFn: () => goToGitHub(organization.trim(), pullRequests) });
+  return (
+    <main className="mx-auto flex max-w-md flex-col items-center px-4 pt-[14vh] pb-6">
+      <Logo className="size-12" />
+      <h1 className="mt-6 text-xl font-semibold tracking-tight">Set up Berth</h1>
+      <p className="mt-1.5 text-center text-balance text-muted">
+        Berth makes its own GitHub App, and then signs you in as its owner.
+      </p>
+      <form
+        className="mt-8 grid w-full gap-4 card p-6"
+        onSubmit={(event) => {
+          event.preventDefault();
+          begin.mutate();
+        }}
+      >
+        <p className="text-sm">
+          It asks to read and write the contents of the repositories that you choose, and to read their
+          metadata and each user's email address. If you allow sign-in by organisation, it asks to read its
+          members.
+        </p>
+        <Check
+          checked={pullRequests}
+          onChange={setPullRequests}
+          hint="So that gh can open them from a workspace."
+        >
+          Let it write pull requests too
+        </Check>
+        <Field
+          label="Organisation"
+          optional
+          hint="To own the App. Otherwise your account does."
+          value={organization}
+          onChange={setOrganization}
+        />
+        <Failure error={begin.error} />
+        <Button type="submit" look="primary" busy={begin.isPending}>
+          Create the App on GitHub
+          <ArrowRight />
+        </Button>
+      </form>
+    </main>
+  );
+}
