@@ -13,18 +13,39 @@ API_SOURCES  := $(wildcard pkg/protocol/*.go pkg/controlplane/internal/api/*.go)
 BUNDLE       := web/dist/index.html
 WEB_SOURCES  := $(shell find web/src web/public) web/index.html web/vite.config.ts
 
+PREFIX    ?= /usr/local
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/arm64
+
 VM_IMAGE := .cache/vm/disk
 NPM_CACHE := .cache/npm/primed
 
-.PHONY: dev build native test test-race test-vm lint bench tools clean
+.PHONY: dev build native agents install dist test test-race test-install test-vm lint bench tools clean
 .DELETE_ON_ERROR:
 
 dev: native ## Run Berth on this computer; pass flags in ARGS
 	bin/controlplane dev $(ARGS)
 
-build: native ## Build both programs, and the agent for both Linux architectures
+build: native agents ## Build both programs, and the agent for both Linux architectures
+
+agents:
 	GOOS=linux GOARCH=amd64 $(BUILD) -o bin/vmagent-linux-amd64 ./cmd/vmagent
 	GOOS=linux GOARCH=arm64 $(BUILD) -o bin/vmagent-linux-arm64 ./cmd/vmagent
+
+install: $(BUNDLE) agents ## Install into PREFIX
+	install -d '$(DESTDIR)$(PREFIX)/bin' '$(DESTDIR)$(PREFIX)/lib/berth'
+	$(BUILD) -o bin/controlplane.new ./cmd/controlplane
+	install bin/controlplane.new '$(DESTDIR)$(PREFIX)/bin/controlplane'
+	install bin/vmagent-linux-amd64 bin/vmagent-linux-arm64 '$(DESTDIR)$(PREFIX)/lib/berth'
+	rm bin/controlplane.new
+
+dist: $(BUNDLE) ## Build archives, .debs and their checksums for PLATFORMS
+	rm -rf dist
+	set -e; for platform in $(PLATFORMS); do \
+		GOOS=$${platform%/*} GOARCH=$${platform#*/} $(MAKE) --no-print-directory install DESTDIR= PREFIX=dist/tree; \
+		scripts/package.sh dist/tree '$(VERSION)' $${platform%/*} $${platform#*/}; \
+	done
+	rm -r dist/tree
+	cd dist && sha256sum berth_* > SHA256SUMS
 
 native: $(BUNDLE)
 	$(BUILD) -o bin/controlplane ./cmd/controlplane
@@ -39,13 +60,18 @@ test: tools $(BUNDLE) $(CLIENTS) ## Run every test that needs no VM
 test-race: tools $(BUNDLE) $(CLIENTS) ## Run the end-to-end tests with the race detector in the control plane
 	go test -race -count=1 -timeout=40m -skip=TwoHundredCycles ./test/e2e
 
+test-install: $(CLIENTS) ## Install in each way, run the main job, and check deploy/
+	scripts/tools.sh test deploy
+	$(MAKE) dist PLATFORMS=linux/$$(go env GOARCH)
+	go test -tags=install -count=1 -timeout=20m ./test/install
+
 test-vm: $(VM_IMAGE) $(NPM_CACHE) ## Boot real VMs under QEMU, and run the real coding agents
 	scripts/tools.sh test vm
 	go test -tags=vm -count=1 -timeout=40m -v ./test/vm
 
 lint: $(LINTER) $(API_TYPES) ## Run the linters and the type checker
-	$(LINTER) run --build-tags=vm ./...
-	GOOS=darwin go build -o /dev/null ./cmd/controlplane
+	$(LINTER) run --build-tags=vm,install ./...
+	GOOS=darwin go vet ./pkg/controlplane/internal/postgres ./pkg/controlplane/internal/provider/local ./pkg/controlplane/internal/cli
 	cd web && npm run --silent lint && npm run --silent typecheck
 
 bench: $(BUNDLE) ## Measure speed and memory beside peers; pick some with BENCH=regexp

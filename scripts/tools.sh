@@ -2,7 +2,7 @@
 # Installs the Debian packages that a kind of work needs and this machine lacks.
 # Without the right to, it prints the one command that does.
 #
-# Usage: tools.sh test|vm|bench...
+# Usage: tools.sh test|deploy|vm|bench...
 set -eu
 
 PATH=$PATH:/usr/sbin:/sbin
@@ -34,9 +34,16 @@ for kind in "$@"; do
 		program vim
 		program chromium
 		program cloud-init
+		program pebble
 		program xz xz-utils
 		program perl
 		program setpriv util-linux
+		;;
+	deploy)
+		program systemd-analyze systemd
+		program docker-compose
+		program shellcheck
+		program dpkg-deb dpkg
 		;;
 	vm)
 		program qemu-system-x86_64 qemu-system-x86

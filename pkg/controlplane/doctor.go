@@ -72,7 +72,7 @@ func (d *doctorCommand) Run(ctx context.Context) error {
 		case errors.Is(err, errUnchecked):
 			fmt.Printf("skipped %s: %v\n", check.name, err)
 		default:
-			fmt.Printf("FAILED  %s: %v\n        %s\n", check.name, err, check.mend)
+			fmt.Printf("FAILED  %s: %s\n        %s\n", check.name, strings.Join(strings.Fields(err.Error()), " "), check.mend)
 			failed++
 		}
 		cancel()

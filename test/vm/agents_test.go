@@ -63,6 +63,9 @@ func TestRealCodingAgentsWorkWithPlaceholders(t *testing.T) {
 	t.Log(shell.Run("claude --version; codex --version"))
 	expect(t, "Claude Code", shell.Run("timeout 120 claude -p hello </dev/null | cat"), "I saw @@secret:ANTHROPIC_API_KEY@@")
 	expect(t, "Codex", shell.Run("timeout 120 codex exec --skip-git-repo-check hello </dev/null 2>&1 | cat"), "I saw @@secret:OPENAI_API_KEY@@")
+	user.AwaitSetup(id, "mcp")
+	expect(t, "Claude Code's MCP servers", shell.Run("timeout 120 claude mcp list </dev/null | cat"), "berth: vmagent mcp.*Connected")
+	expect(t, "Codex's MCP servers", shell.Run("timeout 120 codex mcp list </dev/null | cat"), "berth +vmagent +mcp")
 }
 
 func stream(w http.ResponseWriter, accepted bool, events ...string) {

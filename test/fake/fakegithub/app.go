@@ -78,7 +78,9 @@ func (s *Server) BecomeApp(git http.Handler, repositories ...Repository) *App {
 	s.web.HandleFunc("/{owner}/{name}/info/refs", a.serveGit)
 	s.web.HandleFunc("POST /{owner}/{name}/git-upload-pack", a.serveGit)
 	s.web.HandleFunc("POST /{owner}/{name}/git-receive-pack", a.serveGit)
-	s.api.Handle("GET /app", a.asApp(func(w http.ResponseWriter, _ *http.Request) { send(w, http.StatusOK, object{"slug": "berth-test"}) }))
+	s.api.Handle("GET /app", a.asApp(func(w http.ResponseWriter, _ *http.Request) {
+		send(w, http.StatusOK, object{"slug": "berth-test", "permissions": object{"contents": "write", "emails": "read", "members": "read"}})
+	}))
 	s.api.Handle("GET /repos/{owner}/{name}/installation", a.asApp(a.findInstallation))
 	s.api.Handle(fmt.Sprintf("POST /app/installations/%d/access_tokens", InstallationID), a.asApp(a.issueGrant))
 	s.api.Handle("GET /user/installations", s.asUser(func(w http.ResponseWriter, _ *http.Request, _ User) {

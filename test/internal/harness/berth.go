@@ -95,6 +95,13 @@ func (b *Berth) Replica(settings ...string) *Berth {
 	return &r
 }
 
+// Adopt waits for a control plane that a test has started in a way of its own.
+func Adopt(t testing.TB, p *Process, address string) *Berth {
+	t.Helper()
+	Eventually(t, "the control plane to start", func() bool { return p.Exited() || strings.Contains(p.Output(), listening) })
+	return &Berth{Process: p, URL: address, t: t}
+}
+
 // MasterKey returns a new value for BERTH_ENCRYPTION_KEY.
 func MasterKey() string {
 	return base64.StdEncoding.EncodeToString([]byte(rand.Text() + rand.Text())[:32])

@@ -25,8 +25,11 @@ type Chat struct {
 // Converse creates a conversation.
 func (u *User) Converse(in protocol.ConversationInput) Chat {
 	u.t.Helper()
-	return Chat{u, "/api/conversations/" + Call[protocol.Conversation](u, http.MethodPost, "/api/conversations", in).ID}
+	return u.Rejoin(Call[protocol.Conversation](u, http.MethodPost, "/api/conversations", in).ID)
 }
+
+// Rejoin returns a conversation that exists.
+func (u *User) Rejoin(id string) Chat { return Chat{u, "/api/conversations/" + id} }
 
 // As returns the same conversation for another user, or at another replica.
 func (c Chat) As(u *User) Chat { return Chat{u, c.Path} }
@@ -46,6 +49,9 @@ func (c Chat) stream(method, route, body, lastID string) iter.Seq[protocol.ChatE
 	return func(yield func(protocol.ChatEvent) bool) {
 		request := Must(http.NewRequest(method, c.user.URL+c.Path+route, strings.NewReader(body)))(t)
 		request.Header = http.Header{"Content-Type": {"application/json"}, "Last-Event-Id": {lastID}}
+		if c.user.Token != "" {
+			request.Header.Set("Authorization", "Bearer "+c.user.Token)
+		}
 		reply, err := c.user.HTTP.Do(request)
 		Check(t, err)
 		defer reply.Body.Close()

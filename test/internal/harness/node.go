@@ -3,10 +3,11 @@ package harness
 import (
 	"crypto/ed25519"
 	"encoding/base64"
+	"errors"
 	"io"
-	"net"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/gorilla/websocket"
 	"github.com/hashicorp/yamux"
@@ -46,37 +47,55 @@ func (n *Node) Redeem(token string) error {
 	return err
 }
 
+// Renew gets a new callback token.
+func (n *Node) Renew() error {
+	var challenge protocol.Challenge
+	if err := n.Do(n.t.Context(), http.MethodPost, protocol.PathChallenge, protocol.ChallengeInput{NodeID: n.NodeID}, &challenge); err != nil {
+		return err
+	}
+	var renewed protocol.CallbackToken
+	answer := protocol.Renewal{NodeID: n.NodeID, Challenge: challenge.Challenge, Signature: n.Sign(protocol.RenewalMessage(challenge.Challenge))}
+	err := n.Do(n.t.Context(), http.MethodPost, protocol.PathRenew, answer, &renewed)
+	n.Token = renewed.Token
+	return err
+}
+
+// Dial opens a tunnel.
+func (n *Node) Dial() (*yamux.Session, error) {
+	address := "ws" + strings.TrimPrefix(n.URL, "http") + protocol.PathTunnel
+	ws, reply, err := (&websocket.Dialer{HandshakeTimeout: 30 * time.Second}).Dial(address, http.Header{"Authorization": {"Bearer " + n.Token}})
+	if err != nil {
+		return nil, err
+	}
+	defer reply.Body.Close()
+	config := yamux.DefaultConfig()
+	config.LogOutput, config.KeepAliveInterval, config.ConnectionWriteTimeout = io.Discard, 20*time.Second, 15*time.Second
+	return yamux.Server(&messages{Conn: ws, next: strings.NewReader("")}, config)
+}
+
 // Serve opens a tunnel and answers on it until the test ends.
 func (n *Node) Serve(handler http.Handler) {
 	n.t.Helper()
-	address := "ws" + strings.TrimPrefix(n.URL, "http") + protocol.PathTunnel
-	ws, reply, err := (&websocket.Dialer{}).Dial(address, http.Header{"Authorization": {"Bearer " + n.Token}})
-	Check(n.t, err)
-	defer reply.Body.Close()
-
-	near, far := net.Pipe()
-	go func() {
-		defer far.Close()
-		for {
-			_, message, err := ws.NextReader()
-			if err != nil {
-				return
-			}
-			_, _ = io.Copy(far, message)
-		}
-	}()
-	go func() {
-		defer ws.Close()
-		for buffer := make([]byte, 32<<10); ; {
-			size, err := far.Read(buffer)
-			if err != nil || ws.WriteMessage(websocket.BinaryMessage, buffer[:size]) != nil {
-				return
-			}
-		}
-	}()
-	config := yamux.DefaultConfig()
-	config.LogOutput = io.Discard
-	session := Must(yamux.Server(near, config))(n.t)
+	session := Must(n.Dial())(n.t)
 	n.t.Cleanup(func() { _ = session.Close() })
 	go func() { _ = http.Serve(session, handler) }()
+}
+
+// messages is a WebSocket as a stream of bytes.
+type messages struct {
+	*websocket.Conn
+	next io.Reader
+}
+
+func (m *messages) Read(p []byte) (n int, err error) {
+	for n == 0 && err == nil {
+		if n, err = m.next.Read(p); errors.Is(err, io.EOF) && n == 0 {
+			_, m.next, err = m.NextReader()
+		}
+	}
+	return n, err
+}
+
+func (m *messages) Write(p []byte) (int, error) {
+	return len(p), m.WriteMessage(websocket.BinaryMessage, p)
 }

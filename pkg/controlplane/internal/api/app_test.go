@@ -10,13 +10,18 @@ import (
 	"testing"
 	"testing/fstest"
 
+	"github.com/berth/berth/pkg/controlplane/internal/github"
 	"github.com/berth/berth/pkg/controlplane/internal/identity"
+	"github.com/berth/berth/pkg/controlplane/internal/setup"
+	"github.com/berth/berth/pkg/controlplane/internal/workspace"
 )
 
 func fetch(web fstest.MapFS, path, header, value string) *httptest.ResponseRecorder {
 	request, reply := httptest.NewRequest(http.MethodGet, path, nil), httptest.NewRecorder()
 	request.Header.Set(header, value)
-	New(Config{Web: web, Identity: &identity.Service{}, Log: slog.New(slog.DiscardHandler)}).ServeHTTP(reply, request)
+	client := github.New(github.Config{})
+	_ = client.Become(github.App{ClientID: "id"})
+	New(Config{Web: web, Identity: &identity.Service{GitHub: client}, Setup: &setup.Service{GitHub: client}, Workspaces: &workspace.Service{}, Log: slog.New(slog.DiscardHandler)}).ServeHTTP(reply, request)
 	return reply
 }
 
@@ -41,8 +46,8 @@ func TestAssetsAreCompressedAndCached(t *testing.T) {
 }
 
 func TestSignInErrorReachesABrowserInsideTheApp(t *testing.T) {
-	reply := fetch(bundle, "/auth/github", "Accept", "text/html")
-	if page := reply.Body.String(); reply.Code != http.StatusNotFound || !strings.HasPrefix(page, `<head><meta name="berth-error" content="Sign-in with GitHub`) {
+	reply := fetch(bundle, "/auth/github/callback", "Accept", "text/html")
+	if page := reply.Body.String(); reply.Code != http.StatusBadRequest || !strings.HasPrefix(page, `<head><meta name="berth-error" content="This sign-in was not started`) {
 		t.Errorf("got %d %q", reply.Code, page)
 	}
 }

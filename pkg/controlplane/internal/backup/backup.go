@@ -1,6 +1,6 @@
 // Package backup copies a database to a file and back, with no program besides Berth.
 //
-// A backup is a zip of manifest.json and, for each table, what COPY makes of it
+// A backup is a zip of manifest.json and, for each table with rows, what COPY makes of it
 // as text. Sealed values stay sealed, and the master key is not in it.
 package backup
 
@@ -68,7 +68,7 @@ func tables(ctx context.Context, q postgres.Querier) ([]table, error) {
 // Write copies the database as it stands at one instant. It migrates nothing, so a newer binary can back up an older database.
 func Write(ctx context.Context, db *pgxpool.Pool, to io.Writer) error {
 	archive := zip.NewWriter(to)
-	return pgx.BeginTxFunc(ctx, db, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) (err error) {
+	return pgx.BeginTxFunc(ctx, db, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
 		m := manifest{Format: format, Taken: time.Now().UTC()}
 		if err := tx.QueryRow(ctx, `SELECT max(version_id) FROM goose_db_version`).Scan(&m.Schema); err != nil {
 			return fmt.Errorf("this is not a database of Berth's: %w", err)
@@ -76,10 +76,15 @@ func Write(ctx context.Context, db *pgxpool.Pool, to io.Writer) error {
 		if _, err := tx.Exec(ctx, `SET LOCAL DateStyle = ISO; SET LOCAL IntervalStyle = postgres; SET LOCAL statement_timeout = 0`); err != nil {
 			return err
 		}
-		if m.Tables, err = tables(ctx, tx); err != nil {
+		all, err := tables(ctx, tx)
+		if err != nil {
 			return err
 		}
-		for _, t := range m.Tables {
+		for _, t := range all {
+			if first, err := tx.Exec(ctx, `SELECT FROM `+pgx.Identifier{t.Name}.Sanitize()+` LIMIT 1`); err == nil && first.RowsAffected() == 0 {
+				continue
+			}
+			m.Tables = append(m.Tables, t)
 			file, err := archive.Create(t.file())
 			if err == nil {
 				_, err = tx.Conn().PgConn().CopyTo(ctx, file, "COPY "+t.quoted()+" TO STDOUT")

@@ -59,7 +59,7 @@ func (s *Service) read(ctx context.Context, q postgres.Querier, id, condition, o
 	rows, _ := q.Query(ctx, fmt.Sprintf(`
 		SELECT id, key_id, sealed FROM (
 			SELECT *, sum(octet_length(sealed)) OVER (ORDER BY id %[2]s) - octet_length(sealed) AS before
-			FROM conversation_events WHERE conversation_id = $1 AND %[1]s ORDER BY id %[2]s LIMIT %[3]d
+			FROM (SELECT * FROM conversation_events WHERE conversation_id = $1 AND %[1]s ORDER BY id %[2]s LIMIT %[3]d) page
 		) events WHERE before < %[4]d ORDER BY id %[2]s`, condition, order, limit, readLimit), append([]any{id}, args...)...)
 	return pgx.CollectRows(rows, func(row pgx.CollectableRow) (e entry, err error) {
 		var sealed keyring.Sealed
