@@ -55,12 +55,23 @@ func (s *Service) append(ctx context.Context, tx pgx.Tx, r *row, entries ...entr
 const readLimit = 4 << 20
 
 // read returns events in one order. condition may use $2 and on.
-func (s *Service) read(ctx context.Context, q postgres.Querier, id, condition, order string, limit int, args ...any) ([]entry, error) {
-	rows, _ := q.Query(ctx, fmt.Sprintf(`
+func (s *Service) read(ctx context.Context, q postgres.Querier, id, condition, order string, limit int, args ...any) (entries []entry, err error) {
+	// A conversation outgrows its table's statistics, and the planner would then sort all of it for one page.
+	var batch pgx.Batch
+	batch.Queue(`SELECT set_config('enable_sort', 'off', true)`)
+	batch.Queue(fmt.Sprintf(`
 		SELECT id, key_id, sealed FROM (
 			SELECT *, sum(octet_length(sealed)) OVER (ORDER BY id %[2]s) - octet_length(sealed) AS before
 			FROM (SELECT * FROM conversation_events WHERE conversation_id = $1 AND %[1]s ORDER BY id %[2]s LIMIT %[3]d) page
-		) events WHERE before < %[4]d ORDER BY id %[2]s`, condition, order, limit, readLimit), append([]any{id}, args...)...)
+		) events WHERE before < %[4]d ORDER BY id %[2]s`, condition, order, limit, readLimit), append([]any{id}, args...)...).Query(func(rows pgx.Rows) (err error) {
+		entries, err = s.collect(ctx, id, rows)
+		return err
+	})
+	err = q.SendBatch(ctx, &batch).Close()
+	return entries, err
+}
+
+func (s *Service) collect(ctx context.Context, id string, rows pgx.Rows) ([]entry, error) {
 	return pgx.CollectRows(rows, func(row pgx.CollectableRow) (e entry, err error) {
 		var sealed keyring.Sealed
 		if err := row.Scan(&e.ID, &sealed.KeyID, &sealed.Box); err != nil {

@@ -74,6 +74,24 @@ func Do(o Operation, in io.Reader, out io.Writer) error {
 	return err
 }
 
+// OpenOwn opens a file under home without a child, which takes longer to start than a small
+// file does to read. It does so only for a user's own readable file, and otherwise returns nil.
+func OpenOwn(home, path string, uid int) (*os.File, int64, error) {
+	root, err := os.OpenRoot(home)
+	if err != nil {
+		return nil, 0, err
+	}
+	defer root.Close()
+	file, size, err := open(root, Relative(home, path))
+	if err != nil {
+		return nil, 0, err
+	}
+	if info, err := file.Stat(); err != nil || int(info.Sys().(*syscall.Stat_t).Uid) != uid || info.Mode()&0o400 == 0 {
+		return nil, 0, file.Close()
+	}
+	return file, size, nil
+}
+
 // Relative takes a path from the home directory, written in any of the usual ways.
 func Relative(home, path string) string {
 	for _, prefix := range []string{home, "~"} {

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"io/fs"
 	"net/http"
 	"path/filepath"
 	"strconv"
@@ -19,10 +20,7 @@ import (
 
 // operate runs a file operation as the user, and hands its answer and the rest of its output to finish.
 func (s *Server) operate(r *http.Request, o files.Operation, finish func(files.Answer, io.Reader)) error {
-	o.Path = r.URL.Query().Get("path")
-	if rest, ok := strings.CutPrefix(o.Path, protocol.CheckoutPrefix); ok {
-		o.Path = filepath.Join(s.Checkout(), rest)
-	}
+	o.Path = s.pathIn(r)
 	argument, _ := json.Marshal(o) // it holds nothing that JSON cannot
 	// An upload that is cut off ends by itself, and must get to remove its draft.
 	cmd := s.User.Helper(context.WithoutCancel(r.Context()), "file", string(argument))
@@ -47,16 +45,33 @@ func (s *Server) operate(r *http.Request, o files.Operation, finish func(files.A
 	return nil
 }
 
+func (s *Server) pathIn(r *http.Request) string {
+	path, fromCheckout := strings.CutPrefix(r.URL.Query().Get("path"), protocol.CheckoutPrefix)
+	if fromCheckout {
+		return filepath.Join(s.Checkout(), path)
+	}
+	return path
+}
+
 func (s *Server) listFiles(w http.ResponseWriter, r *http.Request) error {
 	return s.operate(r, files.Operation{Verb: "list"}, func(a files.Answer, _ io.Reader) { writeJSON(w, a.Directory) })
 }
 
 func (s *Server) readFile(w http.ResponseWriter, r *http.Request) error {
 	s.Activity.Touch()
-	return s.operate(r, files.Operation{Verb: "read"}, func(a files.Answer, content io.Reader) {
+	send := func(a files.Answer, content io.Reader) {
 		w.Header().Set("Content-Length", strconv.FormatInt(a.Size, 10))
-		_, _ = io.Copy(w, content) // the length tells the caller if it is cut short
-	})
+		_, _ = io.CopyN(w, content, a.Size) // the length tells the caller if it is cut short
+	}
+	file, size, err := files.OpenOwn(s.User.Home(), s.pathIn(r), s.User.UID())
+	if errors.Is(err, fs.ErrNotExist) {
+		return files.Explain(err)
+	} else if file == nil {
+		return s.operate(r, files.Operation{Verb: "read"}, send)
+	}
+	defer file.Close()
+	send(files.Answer{Size: size}, file)
+	return nil
 }
 
 func (s *Server) writeFile(w http.ResponseWriter, r *http.Request) error {
