@@ -168,9 +168,10 @@ func parse(body []byte) (Asked, error) {
 	}
 	for _, m := range in.Messages {
 		parts := blocks(m.Content)
-		if m.Role == "tool" {
+		switch m.Role {
+		case "tool":
 			parts = []block{{Result: m.Result, Content: m.Content}}
-		} else if m.Role == "assistant" {
+		case "assistant":
 			if a.Replies++; last == "assistant" || len(open) > 0 {
 				return a, errors.New("an assistant's message is out of turn")
 			}

@@ -15,7 +15,7 @@ export function Composer({ placeholder, onSend, children }: Props) {
   const [draft, setDraft] = useState("");
   const sending = useMutation({
     mutationFn: async (content: string) => {
-      if ([...content].length > 500_000)
+      if (Array.from(content).length > 500_000)
         throw new Error(
           "A message has at most 500,000 characters. Upload long text to the workspace instead.",
         );

@@ -148,12 +148,13 @@ func (s *Service) Cancel(ctx context.Context, c access.Caller, id string) error 
 func unfinished(latest []entry) []entry {
 	var pieces []string
 	for _, e := range latest {
-		if e.Type == protocol.ChatStatus && len(pieces) > 0 {
+		switch {
+		case e.Type == protocol.ChatStatus && len(pieces) > 0:
 			slices.Reverse(pieces)
 			return []entry{{ChatEvent: protocol.ChatEvent{Type: protocol.ChatMessage, Role: roleAssistant, Content: strings.Join(pieces, "")}, Seen: e.ID}}
-		} else if e.Delta == "" && e.Role != roleUser {
-			break
-		} else if e.Type == protocol.ChatMessage && e.Delta != "" {
+		case e.Delta == "" && e.Role != roleUser:
+			return nil
+		case e.Type == protocol.ChatMessage && e.Delta != "":
 			pieces = append(pieces, e.Delta)
 		}
 	}

@@ -2,7 +2,6 @@
 package model
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -90,7 +89,10 @@ func (c Config) explain(reply *http.Response, body string, cause error) error {
 	if f, ok := errors.AsType[*fault.Error](cause); ok {
 		return f
 	}
-	status := cmp.Or(reply, &http.Response{}).StatusCode
+	var status int
+	if reply != nil {
+		status = reply.StatusCode
+	}
 	switch {
 	case status == http.StatusUnauthorized || status == http.StatusForbidden:
 		return fault.New(fault.Forbidden, "%s rejected %s. Replace it under Credentials, then send your message again.", c.Title, c.KeyName)
