@@ -46,8 +46,8 @@ func seedWorkspaces(berth *harness.Berth, n int) {
 		WITH team AS (SELECT id FROM teams LIMIT 1),
 		people AS (INSERT INTO users (issuer, subject, login, name, email) SELECT 'bench', gen_random_uuid(), 'user', '', '' FROM generate_series(1, $1::int / 100) RETURNING id),
 		joined AS (INSERT INTO members (user_id, team_id, role) SELECT people.id, team.id, 'member' FROM people, team)
-		INSERT INTO workspaces (id, team_id, owner_id, name, repository, branch, provider, provider_credential, server_type, location, status, machine_id, idle_minutes, look_at)
-		SELECT gen_random_uuid(), team.id, people.id, 'w' || i, '', '', 'manual', '', '', '', 'running', 'm', 30, now() + interval '25 minutes'
+		INSERT INTO workspaces (id, team_id, owner_id, name, repository, branch, provider, provider_credential, server_type, location, status, unsaved, machine_id, idle_minutes, look_at)
+		SELECT gen_random_uuid(), team.id, people.id, 'w' || i, '', '', 'manual', '', '', '', 'running', true, 'm', 30, now() + interval '25 minutes'
 		FROM people, team, generate_series(1, 100) i`, n)
 }
 

@@ -73,7 +73,7 @@ func BenchmarkBusyTerminals(b *testing.B) {
 		id := user.Launch(protocol.WorkspaceInput{Name: fmt.Sprint("w", i), Provider: "hetzner"}).ID
 		for range each {
 			l := opener{open: func() io.ReadWriteCloser { return openTerminal(b, user, id) }}.line(b)
-			l.run("stty raw -echo;", fmt.Sprintf(`exec perl -e '$|=1; getc; for (1..%d) { printf "%%0%dd", $_; select undef, undef, undef, .1 }'`, chunks, chunkSize))
+			l.run("stty raw -echo;", fmt.Sprintf(`exec perl -MTime::HiRes=time -e '$|=1; getc; $t=time; for (1..%d) { select undef, undef, undef, $t+$_/10-time; printf "%%0%dd", $_ }'`, chunks, chunkSize))
 			lines = append(lines, l)
 		}
 	}

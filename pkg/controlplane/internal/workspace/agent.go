@@ -3,6 +3,7 @@ package workspace
 import (
 	"context"
 	"net/http"
+	"reflect"
 	"strings"
 	"sync"
 	"time"
@@ -52,6 +53,7 @@ func (s *Service) reportTwin(n Node) {
 func (s *Service) Report(ctx context.Context, n Node, report protocol.Report) error {
 	// Postgres cannot store a NUL in JSON.
 	clean := strings.NewReplacer("\x00", "").Replace
+	report.Steps = append([]protocol.Step{}, report.Steps...) // as it is read back
 	for i := range report.Steps {
 		step := &report.Steps[i]
 		step.Name, step.Title, step.Output = clean(step.Name), clean(step.Title), clean(step.Output)
@@ -59,8 +61,21 @@ func (s *Service) Report(ctx context.Context, n Node, report protocol.Report) er
 	return s.updateAsNode(ctx, n, func(r *row) { r.AgentSteps, r.AgentReady = report.Steps, report.Ready })
 }
 
+// updateAsNode writes only if something changes. After a restart every agent says again what is already known.
 func (s *Service) updateAsNode(ctx context.Context, n Node, edit func(*row)) error {
-	_, err := s.update(ctx, n.WorkspaceID, func(tx pgx.Tx, r *row) error {
+	leave, err := s.takeTurn(ctx)
+	if err != nil {
+		return err
+	}
+	defer leave()
+	if r, err := load(ctx, s.DB, n.WorkspaceID, ""); err == nil && r.Status == protocol.StatusRunning {
+		before := *r
+		if edit(r); reflect.DeepEqual(before, *r) {
+			_, err := liveNode(ctx, s.DB, n.ID)
+			return err
+		}
+	}
+	_, err = s.update(ctx, n.WorkspaceID, func(tx pgx.Tx, r *row) error {
 		if _, err := liveNode(ctx, tx, n.ID); err != nil {
 			return err
 		}
@@ -69,6 +84,19 @@ func (s *Service) updateAsNode(ctx context.Context, n Node, edit func(*row)) err
 		return nil
 	})
 	return err
+}
+
+// agentsAtOnce leaves most of the database's connections to users when all agents call at once.
+const agentsAtOnce = 12
+
+func (s *Service) takeTurn(ctx context.Context) (leave func(), err error) {
+	s.makeTurns.Do(func() { s.turns = make(chan struct{}, agentsAtOnce) })
+	select {
+	case s.turns <- struct{}{}:
+		return func() { <-s.turns }, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
 }
 
 // heedReport is for a report and a tunnel that race: a workspace runs once both are in.
@@ -80,6 +108,11 @@ func (r *row) heedReport() {
 
 // Assignment tells a node what its workspace should be.
 func (s *Service) Assignment(ctx context.Context, n Node) (protocol.Assignment, error) {
+	leave, err := s.takeTurn(ctx)
+	if err != nil {
+		return protocol.Assignment{}, err
+	}
+	defer leave()
 	r, err := load(ctx, s.DB, n.WorkspaceID, "")
 	if err != nil {
 		return protocol.Assignment{}, err

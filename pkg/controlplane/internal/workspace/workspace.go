@@ -12,6 +12,7 @@ import (
 	"context"
 	"log/slog"
 	"slices"
+	"sync"
 
 	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
@@ -61,6 +62,9 @@ type Service struct {
 	IdleMinutes, MaxAgeMinutes int
 	// Checksums returns those of the agent that is served, by architecture.
 	Checksums func() (map[string]string, error)
+
+	makeTurns sync.Once
+	turns     chan struct{}
 }
 
 // Create records a new workspace and starts making its machine.
