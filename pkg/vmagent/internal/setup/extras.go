@@ -84,7 +84,8 @@ func RunRepositorySetup(user *account.Account, checkout string) Step {
 // InstallCLIs returns a step for each tool. Those that need root are only for a machine that the agent manages.
 func InstallCLIs(user *account.Account, tools []protocol.Tool, managed bool) (steps []Step) {
 	for _, tool := range tools {
-		if managed || !strings.Contains(tool.Install, "sudo ") {
+		// gh has a step of its own.
+		if tool.Program != "gh" && (managed || !strings.Contains(tool.Install, "sudo ")) {
 			step := download(user, "cli-"+tool.Program, "Install "+tool.Program, `command -v "$1" && exit`+"\n"+tool.Install, tool.Program)
 			step.Needed = func() bool {
 				return missing(tool.Program) && !exists(filepath.Join(user.Home(), ".local", "bin", tool.Program))
