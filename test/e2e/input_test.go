@@ -55,7 +55,8 @@ func TestBadInputGetsAClearRefusalAndChangesNothing(t *testing.T) {
 	expect("PUT", "/api/credentials/A", `{"kind": "variable", "value": " \n"}`, http.StatusBadRequest, "empty")
 	expect("GET", "/api/workspaces?limit=0", "", http.StatusBadRequest, "limit")
 	expect("GET", "/api/workspaces?cursor=x", "", http.StatusBadRequest, "cursor")
-	expect("GET", "/api/workspaces/%00", "", http.StatusNotFound, "no such workspace")
+	expect("GET", "/api/workspaces/%00", "", http.StatusBadRequest, "id: expected UTF-8 text with no NUL")
+	expect("GET", "/api/workspaces/%27", "", http.StatusNotFound, "no such workspace")
 	expect("GET", "/api/nothing", "", http.StatusNotFound, "no such route")
 	expect("PATCH", "/api/me", "", http.StatusMethodNotAllowed, "method")
 

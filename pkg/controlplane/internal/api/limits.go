@@ -94,30 +94,33 @@ func (v *visit) weigh(ctx context.Context, f *fault.Error) *fault.Error {
 	return f
 }
 
-var errUnstorable = fault.New(fault.Invalid, "The request holds a NUL byte, text that is not UTF-8, or a list item of over %d bytes.", maxItem)
-
 // checkText looks through a decoded request for what no feature should have to.
-func checkText(v reflect.Value, limit int) (err error) {
+func checkText(request any) error { return checkValue(reflect.ValueOf(request), "body", math.MaxInt) }
+
+func checkValue(v reflect.Value, name string, limit int) (err error) {
 	switch v.Kind() {
 	case reflect.String:
-		if text := v.String(); len(text) > limit || strings.ContainsRune(text, 0) || !utf8.ValidString(text) {
-			return errUnstorable
+		if text := v.String(); len(text) > limit {
+			return fault.New(fault.Invalid, "%s: an item has at most %d bytes.", name, limit)
+		} else if strings.ContainsRune(text, 0) || !utf8.ValidString(text) {
+			return fault.New(fault.Invalid, "%s: expected UTF-8 text with no NUL byte.", name)
 		}
 	case reflect.Pointer, reflect.Interface:
-		return checkText(v.Elem(), limit)
+		return checkValue(v.Elem(), name, limit)
 	case reflect.Struct:
 		for field, value := range v.Fields() {
 			if field.IsExported() {
-				err = cmp.Or(err, checkText(value, math.MaxInt))
+				tag, _, _ := strings.Cut(cmp.Or(field.Tag.Get("json"), field.Tag.Get("path"), field.Tag.Get("query"), field.Tag.Get("header"), name), ",")
+				err = cmp.Or(err, checkValue(value, tag, math.MaxInt))
 			}
 		}
 	case reflect.Slice:
 		for i := 0; i < v.Len() && v.Type().Elem().Kind() != reflect.Uint8; i++ {
-			err = cmp.Or(err, checkText(v.Index(i), maxItem))
+			err = cmp.Or(err, checkValue(v.Index(i), name, maxItem))
 		}
 	case reflect.Map:
 		for key, value := range v.Seq2() {
-			err = cmp.Or(err, checkText(key, maxItem), checkText(value, math.MaxInt))
+			err = cmp.Or(err, checkValue(key, name, maxItem), checkValue(value, name, math.MaxInt))
 		}
 	}
 	return err

@@ -3,7 +3,6 @@ package api
 import (
 	"cmp"
 	"context"
-	"math"
 	"net/http"
 	"reflect"
 	"strings"
@@ -110,7 +109,7 @@ func register[I, O any](s *server, p policy, o operation, serve func(context.Con
 // forUsers adds a JSON route that takes a session or an API token.
 func forUsers[I, O any](s *server, o operation, serve func(context.Context, access.Caller, *I) (O, error)) {
 	register(s, users, o, func(ctx context.Context, in *I) (out O, err error) {
-		if err := checkText(reflect.ValueOf(in), math.MaxInt); err != nil {
+		if err := checkText(in); err != nil {
 			return out, err
 		}
 		return serve(ctx, visitOf(ctx).caller, in)

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"io"
-	"math"
 	"net/http"
 	"reflect"
 	"time"
@@ -24,7 +23,7 @@ func streaming[E, I any](s *server, o operation, contentType string, serve func(
 		contentType: {Schema: s.spec.OpenAPI().Components.Schemas.Schema(reflect.TypeFor[E](), true, "")},
 	}}}
 	huma.Register(s.spec, op, func(ctx context.Context, in *I) (*huma.StreamResponse, error) {
-		if err := checkText(reflect.ValueOf(in), math.MaxInt); err != nil {
+		if err := checkText(in); err != nil {
 			return nil, explain(ctx, err)
 		}
 		return &huma.StreamResponse{Body: func(h huma.Context) {
