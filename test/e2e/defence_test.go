@@ -127,7 +127,7 @@ func TestKeysRotateUnderARunningServer(t *testing.T) {
 	harness.Eventually(t, "the old keys to end", func() bool { return published() == 1 && withOld() == 401 })
 
 	berth.SQL(`INSERT INTO data_keys (wrapped) SELECT wrapped FROM data_keys`) // as a rotation that was cut off leaves it
-	contains(t, "the rotation", rotate("encryption"), "Sealed 2 values")
+	contains(t, "the rotation", rotate("encryption"), "Sealed 3 values")       // a credential, a signing key and the replica's certificate
 	owner.Put("AFTER", protocol.CredentialInput{Kind: "variable", Value: "sealed anew"})
 	shell.Run("true")
 

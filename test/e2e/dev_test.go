@@ -31,7 +31,7 @@ func TestDevLinkLeadsToAShellInTheCheckout(t *testing.T) {
 	equal(t, "the link's status", user.Request("GET", berth.Link(), "").Status, http.StatusOK)
 	user.Put("GREETING", protocol.CredentialInput{Kind: protocol.KindVariable, Value: "  grüße $HOME \n"})
 	w := user.Launch(protocol.WorkspaceInput{Name: "app", Provider: "local", Repository: repository, Branch: "feature/one"})
-	for _, step := range w.Steps {
+	for _, step := range user.AwaitSetup(w.ID, "mcp") {
 		equal(t, "step "+step.Name, step.Status, protocol.StepDone)
 	}
 
