@@ -12,9 +12,11 @@ import (
 	"net/http/httptest"
 	"os"
 	"os/exec"
+	"os/signal"
 	"regexp"
 	"strings"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -29,6 +31,17 @@ import (
 
 // patience only ends a test that would otherwise hang.
 const patience = time.Minute
+
+// TestMain handles the signals that the agent does. Under nohup or in the
+// background, shells would otherwise inherit them as ignored.
+func TestMain(m *testing.M) {
+	for _, s := range []os.Signal{syscall.SIGHUP, syscall.SIGINT} {
+		if signal.Ignored(s) {
+			signal.Notify(make(chan os.Signal, 1), s)
+		}
+	}
+	os.Exit(m.Run())
+}
 
 // rig is the agent's server on a real tunnel, with bash in its terminals.
 type rig struct {
