@@ -86,7 +86,11 @@ func (s *server) openTunnel(w http.ResponseWriter, r *http.Request) error {
 	if err := s.Workspaces.Hub.Ready(); err != nil {
 		return err
 	}
-	ws, err := upgrade(w, r, tunnel.Upgrader())
+	// The HTTP server's buffer, which is the default, would keep the request alive
+	// with the tunnel. A small one will do, as yamux has its own.
+	upgrader := tunnel.Upgrader()
+	upgrader.ReadBufferSize = 1 << 10
+	ws, err := upgrade(w, r, upgrader)
 	if ws == nil {
 		return err
 	}
