@@ -5,11 +5,15 @@ import (
 	"context"
 	"crypto/ed25519"
 	"math/rand/v2"
+	"net"
 	"net/http"
 	"strings"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/berth/berth/pkg/protocol"
 	"github.com/berth/berth/test/internal/harness"
@@ -32,13 +36,30 @@ func (f *fleet) grow(ctx context.Context, to int) {
 		SELECT string_agg(id::text, ' ') FROM made`, []byte(template.Key.Public().(ed25519.PublicKey))).(string)
 	f.berth.SQL(`ANALYZE`)
 	for id := range strings.FieldsSeq(ids) {
+		f.size++
 		node := *template
-		node.User, node.NodeID = template.With(&http.Client{Transport: &http.Transport{IdleConnTimeout: time.Second}, Timeout: 20 * time.Second}), id
+		node.NodeID, node.Dialer = id, ownAddress(f.size)
+		node.User = template.With(&http.Client{Transport: &http.Transport{DialContext: node.Dialer.DialContext, IdleConnTimeout: time.Second}, Timeout: 20 * time.Second})
 		go f.live(ctx, &node)
 		time.Sleep(2 * time.Millisecond)
 	}
-	f.size = to
 	f.await(to)
+}
+
+// ownAddress dials from the nth loopback address, as each machine has its own.
+// From one address, the kernel spends the cores on searching for a free port.
+func ownAddress(n int) net.Dialer {
+	return net.Dialer{
+		LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 1, byte(n>>8), byte(n))},
+		Control: func(_, _ string, socket syscall.RawConn) error {
+			var refusal error
+			err := socket.Control(func(fd uintptr) {
+				// This leaves the port to be chosen at connect, where addresses can share one.
+				refusal = unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_BIND_ADDRESS_NO_PORT, 1)
+			})
+			return cmp.Or(err, refusal)
+		},
+	}
 }
 
 func seedWorkspaces(berth *harness.Berth, n int) {

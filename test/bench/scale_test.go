@@ -74,6 +74,7 @@ func BenchmarkBusyTerminals(b *testing.B) {
 		for range each {
 			l := opener{open: func() io.ReadWriteCloser { return openTerminal(b, user, id) }}.line(b)
 			l.run("stty raw -echo;", fmt.Sprintf(`exec perl -MTime::HiRes=time -e '$|=1; getc; $t=time; for (1..%d) { select undef, undef, undef, $t+$_/10-time; printf "%%0%dd", $_ }'`, chunks, chunkSize))
+			defer l.Close()
 			lines = append(lines, l)
 		}
 	}
@@ -82,7 +83,6 @@ func BenchmarkBusyTerminals(b *testing.B) {
 	for _, l := range lines {
 		fmt.Fprint(l, "x")
 		readers.Go(func() {
-			defer l.Close()
 			got := make([]byte, chunkSize)
 			for n := 1; n <= chunks; n++ {
 				if _, err := io.ReadFull(l, got); err != nil || string(got) != fmt.Sprintf("%0*d", chunkSize, n) {

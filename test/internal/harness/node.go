@@ -5,6 +5,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"io"
+	"net"
 	"net/http"
 	"strings"
 	"time"
@@ -20,6 +21,8 @@ type Node struct {
 	*User
 	protocol.Enrolment
 	Key ed25519.PrivateKey
+	// Dialer connects its tunnel.
+	Dialer net.Dialer
 }
 
 // NewNode returns one with a new key.
@@ -63,7 +66,7 @@ func (n *Node) Renew() error {
 // Dial opens a tunnel.
 func (n *Node) Dial() (*yamux.Session, error) {
 	address := "ws" + strings.TrimPrefix(n.URL, "http") + protocol.PathTunnel
-	ws, reply, err := (&websocket.Dialer{HandshakeTimeout: 30 * time.Second}).Dial(address, http.Header{"Authorization": {"Bearer " + n.Token}})
+	ws, reply, err := (&websocket.Dialer{NetDialContext: n.Dialer.DialContext, HandshakeTimeout: 30 * time.Second}).Dial(address, http.Header{"Authorization": {"Bearer " + n.Token}})
 	if err != nil {
 		return nil, err
 	}
