@@ -63,7 +63,7 @@ func (s *Service) Report(ctx context.Context, n Node, report protocol.Report) er
 
 // updateAsNode writes only if something changes. After a restart every agent says again what is already known.
 func (s *Service) updateAsNode(ctx context.Context, n Node, edit func(*row)) error {
-	leave, err := s.takeTurn(ctx)
+	leave, err := s.agents.join(ctx)
 	if err != nil {
 		return err
 	}
@@ -86,19 +86,6 @@ func (s *Service) updateAsNode(ctx context.Context, n Node, edit func(*row)) err
 	return err
 }
 
-// agentsAtOnce leaves most of the database's connections to users when all agents call at once.
-const agentsAtOnce = 12
-
-func (s *Service) takeTurn(ctx context.Context) (leave func(), err error) {
-	s.makeTurns.Do(func() { s.turns = make(chan struct{}, agentsAtOnce) })
-	select {
-	case s.turns <- struct{}{}:
-		return func() { <-s.turns }, nil
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	}
-}
-
 // heedReport is for a report and a tunnel that race: a workspace runs once both are in.
 func (r *row) heedReport() {
 	if r.AgentReady && r.Phase == phaseSetup {
@@ -108,7 +95,7 @@ func (r *row) heedReport() {
 
 // Assignment tells a node what its workspace should be.
 func (s *Service) Assignment(ctx context.Context, n Node) (protocol.Assignment, error) {
-	leave, err := s.takeTurn(ctx)
+	leave, err := s.agents.join(ctx)
 	if err != nil {
 		return protocol.Assignment{}, err
 	}

@@ -12,7 +12,6 @@ import (
 	"context"
 	"log/slog"
 	"slices"
-	"sync"
 
 	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
@@ -63,8 +62,7 @@ type Service struct {
 	// Checksums returns those of the agent that is served, by architecture.
 	Checksums func() (map[string]string, error)
 
-	makeTurns sync.Once
-	turns     chan struct{}
+	agents queue
 }
 
 // Create records a new workspace and starts making its machine.
