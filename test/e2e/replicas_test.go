@@ -77,7 +77,7 @@ func TestAnyReplicaServesATunnelThatEndsAtAnother(t *testing.T) {
 	c.user.Put("KEY", secret("the-real-value", "https://api.berth.test"))
 	shell.Run("curl -s $BERTH_GATEWAY/api.berth.test/")
 	contains(t, "the metrics", c.a.Visitor().Request("GET", "http://"+metrics+"/metrics", "").Body, "berth_tunnels 1", `berth_terminals{kind="terminal"} 1`,
-		`berth_provisioning_phase_seconds_count{outcome="done",phase=`, `berth_gateway_requests_total{outcome="forbidden"} 1`, "berth_job_seconds_count", "berth_backpressure_seconds_total")
+		`berth_gateway_requests_total{outcome="forbidden"} 1`, "berth_backpressure_seconds_total")
 	lacks(t, "the main address", c.user.Request("GET", "/metrics", "").Body, "berth_tunnels")
 
 	// The sign-out's notification finds nobody listening.
@@ -88,6 +88,18 @@ func TestAnyReplicaServesATunnelThatEndsAtAnother(t *testing.T) {
 	open := program.At(c.a).Shell(c.workspace)
 	must(program.StopWorkspace(t.Context(), c.workspace))(t)
 	harness.Eventually(t, "a stop at the other replica to close it", open.Ended)
+}
+
+// With two replicas, either might run the jobs.
+func TestReplicaTimesTheJobsAndPhasesThatItRuns(t *testing.T) {
+	t.Parallel()
+	metrics := harness.FreeAddress()
+	berth, _, _ := onHetzner(t, "BERTH_METRICS_LISTEN="+metrics)
+	for _, series := range []string{"berth_job_seconds_count", `berth_provisioning_phase_seconds_count{outcome="done",phase=`} {
+		harness.Eventually(t, series, func() bool {
+			return strings.Contains(berth.Visitor().Request("GET", "http://"+metrics+"/metrics", "").Body, series)
+		})
+	}
 }
 
 func TestDrainingReplicaHandsItsAgentsOverOneByOne(t *testing.T) {
