@@ -90,6 +90,8 @@ test("sign in with GitHub, save a token, work in a new workspace, and find the s
   });
 
   await test.step("sign out, and in again with the button", async () => {
+    // A refresh can be under way when the session ends.
+    allowError(/status of 401 .*\/api\//);
     await page.getByRole("button", { name: "Account" }).click();
     await page.getByRole("menuitem", { name: "Sign out" }).click();
     await page.getByRole("link", { name: "Continue with GitHub" }).click();
